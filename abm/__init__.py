@@ -1,0 +1,1 @@
+"""Finite populations: one package per model, and `town`."""

@@ -1,0 +1,1 @@
+"""Estimators and file readers: DataFrames in, results out."""

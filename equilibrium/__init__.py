@@ -1,0 +1,1 @@
+"""The mean-field limit of each model: `panic`, `rationing`, `shopping`, `storage`, `inventory`."""

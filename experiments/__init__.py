@@ -1,0 +1,45 @@
+"""Everything a command does, as one Python call. Names are imported on first use."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from experiments.commands import simulate, solve, verify
+    from experiments.findings import Outcome
+    from experiments.run_folder import open_run, report
+    from experiments.scenario_files import load_scenario, scenarios
+    from experiments.scenario_printing import scenario_text
+
+_HOMES = {
+    "Outcome": "findings",
+    "load_scenario": "scenario_files",
+    "open_run": "run_folder",
+    "report": "run_folder",
+    "scenario_text": "scenario_printing",
+    "scenarios": "scenario_files",
+    "simulate": "commands",
+    "solve": "commands",
+    "verify": "commands",
+}
+
+__all__ = [
+    "Outcome",
+    "load_scenario",
+    "open_run",
+    "report",
+    "scenario_text",
+    "scenarios",
+    "simulate",
+    "solve",
+    "verify",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

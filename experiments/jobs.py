@@ -1,0 +1,92 @@
+"""The frame around every command: its run folder, warnings and clock."""
+
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Any, TypedDict, Unpack
+
+from experiments import run_folder
+from experiments.findings import Findings, Outcome, plain
+from experiments.montecarlo import Execution
+from stockout import InputError, StockoutWarning, __version__
+from stockout.errors import suggest
+
+
+class RunOptions(TypedDict, total=False):
+    """Keyword arguments that every command accepts. None of them changes the results."""
+
+    out: str | Path | bool | None  # a run folder; True for one under runs/; default: store nothing
+    force: bool  # replace a different run in that folder
+    report: bool  # draw figures and report.html there; default True
+    workers: int | None  # local processes; default: the cores
+    scheduler: str | None  # the address of a Dask scheduler
+    executor: Executor | None  # any concurrent.futures executor
+    progress: bool  # show progress bars on standard error; default False
+
+
+def carry_out(
+    command: str,
+    label: str,
+    inputs: dict[str, Any],
+    compute: Callable[[Execution], Findings],
+    *,
+    title: str = "",
+    seed: int | None = None,
+    **options: Unpack[RunOptions],
+) -> Outcome:
+    """Run `compute`, and store what it finds if `out` asks for that.
+
+    `inputs` (less "replications") and `seed` are the run's identity: they must hold everything
+    that decides the results. `label` goes into the default folder's name.
+    """
+    for key in options.keys() - RunOptions.__annotations__.keys():
+        raise InputError(f"unknown option '{key}'; {suggest(key, RunOptions.__annotations__)}")
+    inputs = plain(inputs)
+    identity = run_folder.identify(command, inputs, seed)
+    out, folder = options.get("out"), None
+    if out:
+        folder = run_folder.default_folder(command, label, identity) if out is True else Path(out)
+    force, started = options.get("force", False), time.perf_counter()
+    with run_folder.claim(folder, identity, force=force) if folder else nullcontext() as store:
+        execution = Execution(
+            workers=options.get("workers"),
+            scheduler=options.get("scheduler"),
+            executor=options.get("executor"),
+            progress=options.get("progress", False),
+            store=store,
+        )
+        with _noting_warnings() as noted:
+            findings = compute(execution)
+        findings.results = plain(findings.results)
+        findings.timing = plain(findings.timing) | {"total_seconds": time.perf_counter() - started}
+        outcome = Outcome(
+            **vars(findings),
+            command=command,
+            title=title or label,
+            inputs=inputs,
+            seed=seed,
+            version=__version__,
+            warnings=noted,
+            folder=folder,
+        )
+        if folder:
+            run_folder.save(outcome, folder, identity, report=options.get("report", True))
+    return outcome
+
+
+@contextmanager
+def _noting_warnings() -> Iterator[list[str]]:
+    """Collect our warnings, once each, and pass every warning on to the caller afterwards."""
+    noted: list[str] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", StockoutWarning)
+            yield noted
+    finally:
+        for text, item in {str(item.message): item for item in caught}.items():
+            if issubclass(item.category, StockoutWarning):
+                noted.append(text)
+            warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)

@@ -1,0 +1,1 @@
+"""The replication scorecard: what the five papers state, beside what we compute."""

@@ -1,0 +1,1 @@
+"""Short replication scripts to copy and alter. They use only the public API."""

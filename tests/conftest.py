@@ -1,0 +1,42 @@
+import json
+import os
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data_folder():
+    """The real data sets, which are never part of the repository."""
+    folder = os.environ.get("STOCKOUT_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("set STOCKOUT_DATA to the folder of real data sets")
+    return Path(folder)
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Run the command line in this process, in an empty folder.
+
+    The result has `status`, `out`, `err` and, after --json, `json` and `results`.
+    """
+    from experiments.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        parsed = json.loads(out) if "--json" in arguments and out else {}
+        return SimpleNamespace(
+            status=stop.value.code, out=out, err=err, json=parsed, results=parsed.get("results")
+        )
+
+    return run
