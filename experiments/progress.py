@@ -1,0 +1,125 @@
+"""Progress with the time left, on standard error.
+
+A terminal gets a bar and a log file gets a line now and then. Short work shows nothing.
+"""
+
+import bisect
+import sys
+import threading
+import time
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from typing import TypeVar
+
+_Item = TypeVar("_Item")
+
+_BAR_DELAY, _BAR_INTERVAL = 1.0, 0.25
+_LINE_DELAY, _LINE_INTERVAL = 5.0, 60.0
+_SCREEN = threading.Lock()  # bars within bars would overwrite each other, so the outermost wins
+
+
+class Progress:
+    """Counts finished steps. Steps of unequal length carry weights that add up to `weight`."""
+
+    def __init__(
+        self, label: str, total: int, shown: bool, done: int = 0, weight: float | None = None
+    ) -> None:
+        self.label, self.total, self.shown, self.done = label, total, shown, done
+        self._weight = total - done if weight is None else weight
+        self._marks = [(time.monotonic(), 0.0)]
+        self._latest = self._marks[0]
+
+    def advance(self, steps: int = 1, weight: float | None = None) -> None:
+        """Count `steps` more as finished."""
+        self.done += steps
+        self._latest = (time.monotonic(), self._latest[1] + (steps if weight is None else weight))
+        if self._latest[0] - self._marks[-1][0] >= 1:
+            self._marks.append(self._latest)
+
+    def say(self, message: str) -> None:
+        """Print a remark about how the work is going."""
+        if self.shown:
+            with suppress(OSError):  # a full disk or a closed terminal must not end the work
+                print(message, file=sys.stderr, flush=True)
+
+    def seconds_left(self) -> float | None:
+        """At the pace of the latter half of the work so far, which leaves out a slow start."""
+        now, finished = self._latest
+        halfway = (self._marks[0][0] + now) / 2
+        then, before = self._marks[bisect.bisect(self._marks, halfway, key=lambda m: m[0]) - 1]
+        if finished <= before:
+            return None
+        left = (self._weight - finished) * (now - then) / (finished - before)
+        return max(left - (time.monotonic() - now), 0.0)
+
+    def status(self) -> str:
+        """As in "120 of 1,000, about 3 min left"."""
+        left = self.seconds_left()
+        return f"{self.done:,} of {self.total:,}" + (f", about {_span(left)} left" if left else "")
+
+    def _draw_bar(self, over: threading.Event) -> None:
+        from rich.console import Console
+        from rich.progress import BarColumn, TextColumn
+        from rich.progress import Progress as Display
+
+        with Display(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TextColumn("{task.fields[status]}"),
+            console=Console(stderr=True),
+            auto_refresh=False,
+            transient=True,
+            redirect_stdout=False,
+        ) as display:
+            task = display.add_task(self.label, total=self._weight, status=self.status())
+            while not over.wait(_BAR_INTERVAL):
+                display.update(task, completed=self._latest[1], status=self.status(), refresh=True)
+
+    def _show(self, over: threading.Event) -> None:
+        if sys.stderr is not None and sys.stderr.isatty():
+            if not over.wait(_BAR_DELAY):
+                with suppress(OSError):
+                    self._draw_bar(over)
+            return
+        pause = _LINE_DELAY
+        while not over.wait(pause):
+            self.say(f"{self.label}: {self.status()}")
+            pause = min(2 * pause, _LINE_INTERVAL)
+
+
+def _span(seconds: float) -> str:
+    minutes = round(seconds / 60)
+    if seconds < 90:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{minutes} min" if minutes < 90 else f"{minutes // 60:,} h {minutes % 60} min"
+
+
+@contextmanager
+def progress(
+    label: str, total: int, shown: bool, *, done: int = 0, weight: float | None = None
+) -> Iterator[Progress]:
+    """Show the progress of `total` steps while the block runs; call `advance` after each.
+
+    `done` steps were finished earlier, and `weight` is that of the others.
+    """
+    counter = Progress(label, total, shown, done, weight)
+    if not (shown and _SCREEN.acquire(blocking=False)):
+        yield counter
+        return
+    over = threading.Event()
+    painter = threading.Thread(target=counter._show, args=(over,), daemon=True)
+    try:
+        painter.start()
+        yield counter
+    finally:
+        over.set()
+        _SCREEN.release()
+        painter.join()
+
+
+def track(items: Collection[_Item], label: str, shown: bool) -> Iterator[_Item]:
+    """Loop over `items`, showing progress."""
+    with progress(label, len(items), shown) as counter:
+        for item in items:
+            yield item
+            counter.advance()
