@@ -2,8 +2,9 @@
 
 import os
 import re
+import secrets
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,19 +17,36 @@ _MAX_CSV_CELLS = 1_000_000
 _FORMULA = re.compile(r"^(?=[=+\-@\t\r'])")
 
 
+def sync_file(path: Path) -> None:
+    """Wait until a file is on the disk, so that a power cut after a rename cannot empty it."""
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
+
+
+def sync_folder(path: Path) -> None:
+    """Wait until a folder's list of names is on the disk, where the system offers that."""
+    with suppress(OSError):
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """Yield a scratch path that takes the place of `path` only if the block finishes."""
-    scratch = path.with_name(f".{path.name}.{os.getpid()}.part")
+    scratch = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.part")
     try:
         yield scratch
+        sync_file(scratch)
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
 
 
 def _is_text(column: pd.Series) -> bool:
-    return column.dtype.kind not in "biufM"
+    return column.dtype.kind not in "biufMm"
 
 
 def _defuse(table: pd.DataFrame) -> pd.DataFrame:
@@ -38,44 +56,79 @@ def _defuse(table: pd.DataFrame) -> pd.DataFrame:
     changed = table.copy(deep=False)
     for name, column in table.items():
         if _is_text(column):
-            changed[name] = column.map(text)
+            codes, distinct = pd.factorize(column)  # a panel repeats a few labels many times
+            if any(text(value) != value for value in distinct):
+                safe = pd.Series([*map(text, distinct), None], dtype=object)
+                changed[name] = safe.to_numpy()[codes]
     return changed.rename(columns=text)
+
+
+def _storable(column: pd.Series) -> pd.Series:
+    """Give a column of Python objects or categories one type that both formats keep."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(object).infer_objects()
+    if column.dtype != object:
+        return column
+    kind = pd.api.types.infer_dtype(column, skipna=True)
+    if kind == "boolean":
+        return column.astype("boolean")
+    if kind in ("integer", "floating", "mixed-integer-float"):
+        return pd.to_numeric(column)
+    return column.map(str, na_action="ignore")
 
 
 def store_table(table: pd.DataFrame, folder: Path, name: str) -> dict[str, Any]:
     """Write `tables/<name>` as CSV, or as Parquet when large; return its entry in `run.json`."""
     (folder / "tables").mkdir(exist_ok=True)
-    table = table.infer_objects().rename(columns=str)
+    table = table.infer_objects().reset_index(drop=True)
+    table = pd.DataFrame({str(key): _storable(column) for key, column in table.items()})
     file = f"tables/{name}.{'parquet' if table.size > _MAX_CSV_CELLS else 'csv'}"
     if file.endswith(".csv"):
-        _defuse(table).to_csv(folder / file, index=False, errors="replace")
+        # With these line ends, a cell that holds either character is quoted.
+        _defuse(table).to_csv(folder / file, index=False, errors="replace", lineterminator="\r\n")
     else:
         table.to_parquet(folder / file, index=False)
     types = {key: "text" if _is_text(item) else str(item.dtype) for key, item in table.items()}
-    return {"file": file, "columns": types}
+    return {"file": file, "rows": len(table), "columns": types}
 
 
 def load_table(folder: Path, entry: dict[str, Any]) -> pd.DataFrame:
-    """Read what `store_table` wrote, with its column types."""
+    """Read what `store_table` wrote, with its column types; a `ValueError` if it has changed."""
     path, types = folder / entry["file"], entry["columns"]
-    if path.suffix == ".parquet":
-        return pd.read_parquet(path)
     if not types:
         return pd.DataFrame()
-    dates = [name for name, kind in types.items() if kind.startswith("datetime")]
+    table = pd.read_parquet(path) if path.suffix == ".parquet" else _read_csv(path, types)
+    if len(table) != entry.get("rows", len(table)):
+        raise ValueError(f"{entry['file']} has {len(table):,} of its {entry['rows']:,} rows")
+    return table
+
+
+def _read_csv(path: Path, types: dict[str, str]) -> pd.DataFrame:
+    if not path.read_bytes().endswith(b"\n"):
+        raise ValueError(f"{path.name} is cut short")
+    timed = {n: kind for n, kind in types.items() if kind.startswith(("datetime", "timedelta"))}
     table = pd.read_csv(
         path,
-        header=0,
-        names=list(types),
-        dtype={n: str if kind == "text" else kind for n, kind in types.items() if n not in dates},
-        parse_dates=dates,
+        dtype={
+            place: str if kind == "text" or name in timed else kind
+            for place, (name, kind) in enumerate(types.items())
+        },
+        index_col=False,
         keep_default_na=False,
         na_values=[""],
+        skip_blank_lines=False,
         float_precision="round_trip",
     )
-    for name in (name for name, kind in types.items() if kind == "text"):
-        table[name] = table[name].map(lambda text: text.removeprefix("'"), na_action="ignore")
-    return table
+    found = [name.removeprefix("'") for name in table.columns]
+    if len(found) != len(types) or any(b and a != b for a, b in zip(found, types, strict=True)):
+        raise ValueError(f"{path.name} does not have the columns that were stored")
+    table.columns = list(types)
+    for name, kind in types.items():
+        if kind == "text":
+            table[name] = table[name].map(lambda text: text.removeprefix("'"), na_action="ignore")
+        elif kind.startswith("datetime"):
+            table[name] = pd.to_datetime(table[name], format="ISO8601", utc="," in kind)
+    return table.astype(timed)
 
 
 def check_panel_path(path: Path) -> None:
@@ -102,7 +155,8 @@ def write_panel(chunks: Iterable[pd.DataFrame], path: Path) -> int:
             table = pa.Table.from_pandas(frame, preserve_index=False)
             if writer is None:
                 kind = pa.parquet.ParquetWriter if suffix == ".parquet" else pa.csv.CSVWriter
-                writer = stack.enter_context(kind(sink, table.schema))
-            writer.write_table(table)
+                schema = table.schema
+                writer = stack.enter_context(kind(sink, schema))
+            writer.write_table(table if table.schema == schema else table.cast(schema))
             rows += len(chunk)
     return rows
