@@ -1,5 +1,7 @@
 """The frame around every command: its run folder, warnings and clock."""
 
+import dataclasses
+import os
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -10,7 +12,7 @@ from typing import Any, TypedDict, Unpack
 
 from experiments import run_folder
 from experiments.findings import Findings, Outcome, plain
-from experiments.montecarlo import Execution
+from experiments.montecarlo import Execution, check_reachable
 from stockout import InputError, StockoutWarning, __version__
 from stockout.errors import suggest
 
@@ -46,20 +48,18 @@ def carry_out(
         raise InputError(f"unknown option '{key}'; {suggest(key, RunOptions.__annotations__)}")
     inputs = plain(inputs)
     identity = run_folder.identify(command, inputs, seed)
-    out, folder = options.get("out"), None
-    if out:
-        folder = run_folder.default_folder(command, label, identity) if out is True else Path(out)
+    folder = _folder(options.get("out"), run_folder.default_folder(command, label, identity))
+    execution = Execution(
+        workers=options.get("workers"),
+        scheduler=options.get("scheduler"),
+        executor=options.get("executor"),
+        progress=options.get("progress", False),
+    )
     force, started = options.get("force", False), time.perf_counter()
     with run_folder.claim(folder, identity, force=force) if folder else nullcontext() as store:
-        execution = Execution(
-            workers=options.get("workers"),
-            scheduler=options.get("scheduler"),
-            executor=options.get("executor"),
-            progress=options.get("progress", False),
-            store=store,
-        )
+        check_reachable(execution)
         with _noting_warnings() as noted:
-            findings = compute(execution)
+            findings = compute(dataclasses.replace(execution, store=store))
         findings.results = plain(findings.results)
         findings.timing = plain(findings.timing) | {"total_seconds": time.perf_counter() - started}
         outcome = Outcome(
@@ -67,7 +67,7 @@ def carry_out(
             command=command,
             title=title or label,
             inputs=inputs,
-            seed=seed,
+            seed=plain(seed),
             version=__version__,
             warnings=noted,
             folder=folder,
@@ -75,6 +75,14 @@ def carry_out(
         if folder:
             run_folder.save(outcome, folder, identity, report=options.get("report", True))
     return outcome
+
+
+def _folder(out: object, default: Path) -> Path | None:
+    if out is None or isinstance(out, bool):
+        return default if out else None
+    if not isinstance(out, str | os.PathLike) or not os.fspath(out) or "\0" in str(out):
+        raise InputError(f"out must be a folder's path, or True for one under runs/, not {out!r}")
+    return Path(os.path.expanduser(out))  # noqa: PTH111 (Path's own raises for an unknown user)
 
 
 @contextmanager

@@ -1,0 +1,111 @@
+"""Gather batches of samples: from the store where they are found there, else from workers."""
+
+import base64
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from experiments.montecarlo.batches import Batch, Execution, Harvest, Sample, Samples
+from experiments.montecarlo.dispatch import Job, dispatch
+from experiments.montecarlo.hosting import Notes, repeat_warnings
+from experiments.montecarlo.store import Store
+from experiments.montecarlo.tasks import Result
+from stockout import InputError
+from stockout.memory import require_memory
+
+_FLOAT = np.dtype("<f8")
+
+
+def _encoded(work: Callable[[int], Sample], number: int) -> list[Any]:
+    """A sample's shapes by name, and its exact bits as text."""
+    shapes, parts = {}, []
+    for name, value in work(number).items():
+        try:
+            array = np.asarray(value, _FLOAT)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"'{name}' must be a number or an array of numbers, "
+                f"but replication {number} gave {value!r:.80}"
+            ) from None
+        shapes[str(name)] = list(array.shape)
+        parts.append(array.tobytes())
+    return [shapes, base64.b64encode(b"".join(parts)).decode()]
+
+
+class _Collector:
+    """One batch's samples, as they arrive in any order."""
+
+    def __init__(self, batch: Batch) -> None:
+        self.batch, self.has = batch, np.zeros(batch.replications, bool)
+        self.notes: dict[int, Notes] = {}
+        self._shapes: dict[str, list[int]] | None = None
+        self._arrays: Samples = {}
+        self._first_names: list[str] = []
+
+    def add(self, result: Result) -> None:
+        number, (shapes, text), notes = result
+        if self._shapes is None:
+            self._allocate(shapes)
+        elif shapes != self._shapes:
+            raise InputError(
+                f"{self.batch.name}: every replication must give the same names and shapes, "
+                f"but one gave {self._shapes} and replication {number} gave {shapes}"
+            )
+        values, start = np.frombuffer(base64.b64decode(text), _FLOAT), 0
+        for name in shapes:
+            rows = self._arrays[name]
+            rows[number] = values[start : start + rows.shape[1]]
+            start += rows.shape[1]
+        self.has[number] = True
+        if number == 0:
+            self._first_names = list(shapes)
+        if notes:
+            self.notes[number] = notes
+
+    def _allocate(self, shapes: dict[str, list[int]]) -> None:
+        count = self.batch.replications
+        sizes = {name: int(np.prod(shape)) for name, shape in shapes.items()}
+        needed = 8 * count * sum(sizes.values())
+        require_memory(needed, f"keeping {count:,} replications", "ask for fewer")
+        self._shapes = shapes
+        self._arrays = {name: np.empty((count, size)) for name, size in sizes.items()}
+
+    def job(self) -> Job:
+        batch = self.batch
+        edges = np.flatnonzero(np.diff(~self.has, prepend=False, append=False))
+        spans = [range(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
+        work = partial(_encoded, batch.work)
+        return Job(work, spans, batch.memory, max(batch.cost, 1e-9), batch.may_fail)
+
+    def samples(self) -> Samples:
+        shapes, count = self._shapes or {}, self.batch.replications
+        return {
+            name: self._arrays[name].reshape(count, *shapes[name]) for name in self._first_names
+        }
+
+
+def harvest(batches: Sequence[Batch], execution: Execution) -> Harvest:
+    """The work of `run_batches`."""
+    names = [batch.name for batch in batches]
+    if len(set(names)) < len(names):
+        raise ValueError("batches that share a name would share their stored samples")
+    collectors = [_Collector(batch) for batch in batches]
+    with Store(execution.store) as store:
+        for index, result in store.read(names):
+            if result.number < batches[index].replications:
+                collectors[index].add(result)
+        reused = sum(int(collector.has.sum()) for collector in collectors)
+
+        def keep(index: int, results: list[Result]) -> None:
+            for result in results:
+                collectors[index].add(result)
+            store.add(names[index], results)
+
+        jobs = [collector.job() for collector in collectors]
+        seconds, failures = dispatch(jobs, execution, keep, label="Replications", done=reused)
+    whole = [collector for index, collector in enumerate(collectors) if index not in failures]
+    repeat_warnings(note for one in whole for n in sorted(one.notes) for note in one.notes[n])
+    samples = [{} if index in failures else one.samples() for index, one in enumerate(collectors)]
+    return Harvest(samples, reused, seconds, {names[i]: failures[i] for i in sorted(failures)})
