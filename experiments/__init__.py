@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from experiments.run_folder import open_run, report
     from experiments.scenario_files import load_scenario, scenarios
     from experiments.scenario_printing import scenario_text
+    from experiments.sweeping import sweep
 
 _HOMES = {
     "Outcome": "findings",
@@ -19,6 +20,7 @@ _HOMES = {
     "scenarios": "scenario_files",
     "simulate": "commands",
     "solve": "commands",
+    "sweep": "sweeping",
     "verify": "commands",
 }
 
@@ -31,6 +33,7 @@ __all__ = [
     "scenarios",
     "simulate",
     "solve",
+    "sweep",
     "verify",
 ]
 

@@ -1,1 +1,44 @@
-"""Commands."""
+"""`sweep`."""
+
+from typing import Annotated, Any, cast
+
+import typer
+
+import experiments
+from experiments.cli.app import EngineName, Overrides, Scenario, Seed, app, command, parse_count
+from experiments.cli.models import read_scenario
+
+
+@command(app, "sweep", parallel=True)
+def sweep(
+    scenario: Scenario,
+    vary: Annotated[
+        list[str],
+        typer.Option(metavar="TABLE.KEY=A,B,...", help="One key's values; may be repeated."),
+    ],
+    agents: Annotated[
+        str | None, typer.Option(metavar="N", help="Also simulate a population of this size.")
+    ] = None,
+    replications: Annotated[
+        str | None, typer.Option(metavar="R", help="Populations at each point. [default: 1]")
+    ] = None,
+    engine: EngineName = "fast",
+    overrides: Overrides = None,
+    seed: Seed = 0,
+    **options: Any,
+) -> Any:
+    """Solve, and simulate, every combination of some keys' values.
+
+    Points share their random draws, and each is compared with the first.
+    """
+    from experiments.sweeping.grid import parse_vary
+
+    return experiments.sweep(
+        read_scenario(scenario, overrides),
+        parse_vary(vary),
+        agents=None if agents is None else parse_count(agents, "--agents"),
+        replications=None if replications is None else parse_count(replications, "--replications"),
+        seed=seed,
+        engine=cast(Any, engine),
+        **options,
+    )

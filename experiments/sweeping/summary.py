@@ -1,0 +1,151 @@
+"""The tables and sentences of a sweep."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from experiments.findings import Findings
+from experiments.sweeping.figures import charts
+from experiments.sweeping.grid import Point, as_text
+from experiments.sweeping.running import Answer, Populations
+from stockout import StockoutWarning
+
+_QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
+_DIAGNOSTICS = ("residual", "converged", "iterations")
+_MAX_SHOWN = 6
+
+
+def _interval(values: pd.Series) -> tuple[float, float, float, float]:
+    """The mean, its standard error, and the ends of its 95% Student interval."""
+    from scipy.special import stdtrit
+
+    mean, error = values.mean(), values.sem()
+    half = error * stdtrit(values.count() - 1, 0.975) if values.count() > 1 else np.nan
+    return mean, error, mean - half, mean + half
+
+
+def describe_draws(draws: pd.Series, baseline: pd.Series) -> dict[str, float]:
+    """One statistic at one point, and its difference from the baseline replication by replication.
+
+    Values that are not finite are left out, and so are the pairs that they are part of.
+    """
+    draws, baseline = draws.where(np.isfinite(draws)), baseline.where(np.isfinite(baseline))
+    names = ("difference", "difference_se", "difference_low", "difference_high")
+    return {
+        **dict(zip(("mean", "se", "low", "high"), _interval(draws), strict=True)),
+        **dict(zip(_QUANTILES, draws.quantile(list(_QUANTILES.values())), strict=True)),
+        **dict(zip(names, _interval(draws - baseline), strict=True)),
+        "count": int(draws.count()),
+    }
+
+
+def _key_columns(points: Sequence[Point]) -> pd.DataFrame:
+    """Numbers stay numbers; a key with any list, table or gap among its values becomes text."""
+    columns: dict[str, list[Any]] = {}
+    for key in points[0].values:
+        values = [point.values[key] for point in points]
+        is_numeric = all(isinstance(value, int | float) for value in values)
+        columns[key] = values if is_numeric else [as_text(value) for value in values]
+    return pd.DataFrame(columns)
+
+
+def _statistics(answers: Sequence[Answer], baseline: Answer) -> dict[str, pd.DataFrame]:
+    """For each statistic, a table with a row for every point that has it."""
+    rows: dict[str, dict[int, dict[str, float]]] = {}
+    for index, answer in enumerate(answers):
+        for name, draws in answer.samples.items():
+            base = baseline.samples.get(name, np.full(len(draws), np.nan))
+            described = describe_draws(pd.Series(draws), pd.Series(base))
+            rows.setdefault(name, {})[index] = described
+    return {name: pd.DataFrame.from_dict(table, orient="index") for name, table in rows.items()}
+
+
+def _most_telling(table: pd.DataFrame) -> list[str]:
+    """The first few numeric columns, those that change across points before those that do not."""
+    names = [name for name in table.select_dtypes("number") if name not in _DIAGNOSTICS]
+    names = [name for name in names if table[name].notna().any()]
+    spread = (table[names].max() - table[names].min()) / table[names].abs().max()
+    return ([name for name in names if spread[name] > 1e-9] or names)[:_MAX_SHOWN]
+
+
+def _replications(keys: pd.DataFrame, answers: Sequence[Answer]) -> pd.DataFrame:
+    draws = {i: pd.DataFrame(answer.samples) for i, answer in enumerate(answers) if answer.samples}
+    table = pd.concat(draws)
+    places = keys.loc[table.index.get_level_values(0)].reset_index(drop=True)
+    places["replication"] = table.index.get_level_values(1)
+    return places.join(table.reset_index(drop=True), rsuffix="_statistic")
+
+
+def summarise(
+    points: Sequence[Point], answers: Sequence[Answer], populations: Populations | None
+) -> Findings:
+    """The tidy table `points`, and the shorter views of it that are printed and drawn."""
+    keys, limits = _key_columns(points), pd.DataFrame([answer.limit or {} for answer in answers])
+    status = keys.assign(
+        solved=[answer.reason is None for answer in answers],
+        reason=pd.Series([answer.reason for answer in answers], dtype=object),
+    )
+    table, headline = status.join(limits, rsuffix="_limit"), _most_telling(limits)
+    found = Findings(summary=[_verdict(status)], tables={"points": table})
+    if headline:
+        found.tables["limit"] = keys.join(limits[headline])
+    first = next((index for index, answer in enumerate(answers) if answer.samples), None)
+    if populations and first is not None:
+        statistics = _statistics(answers, answers[first])
+        _warn_of_gaps(statistics, populations.replications)
+        wide = [item.add_prefix(f"{name}_") for name, item in statistics.items()]
+        found.tables["points"] = table = table.join(pd.concat(wide, axis=1), rsuffix="_simulated")
+        found.tables["replications"] = _replications(keys, answers)
+        means = pd.DataFrame({name: item["mean"] for name, item in statistics.items()})
+        if names := _most_telling(means):
+            views = [keys.assign(statistic=name).join(statistics[name]) for name in names]
+            shown = ["mean", "se", "difference", "difference_low", "difference_high"]
+            found.tables["simulated"] = pd.concat(views)[["statistic", *keys, *shown]]
+        found.summary += _about_simulation(populations, points[first])
+        found.results = {"agents": populations.agents, "replications": populations.replications}
+    else:
+        names = []
+    if not status["solved"].all():
+        found.tables["unsolved"] = status.loc[~status["solved"], [*keys, "reason"]]
+    found.tables = {name: item.reset_index(drop=True) for name, item in found.tables.items()}
+    found.shown = [name for name in ("limit", "simulated", "unsolved") if name in found.tables]
+    found.results |= {"varied": list(keys), "points": table}
+    if first is not None:
+        found.results["baseline"] = points[first].values
+    if not status["solved"].any():
+        found.results["passed"] = False
+    return found + charts(table, list(keys), headline, names, first)
+
+
+def _verdict(status: pd.DataFrame) -> str:
+    total, solved = len(status), int(status["solved"].sum())
+    if solved == total:
+        return "Solved the one point." if total == 1 else f"Solved all {total:,} points."
+    if solved == 0:
+        return f"No point has an equilibrium. At the first: {status['reason'][0]}"
+    return f"Solved {solved:,} of {total:,} points; the others are listed with their reasons."
+
+
+def _about_simulation(populations: Populations, baseline: Point) -> list[str]:
+    count = populations.replications
+    times = "once" if count == 1 else f"{count:,} times"
+    intervals = "Intervals need two replications or more."
+    return [
+        f"Each was simulated {times} with {populations.agents:,} agents, on shared random draws.",
+        f"Differences are from {baseline.name}. "
+        + (intervals if count == 1 else "Low and high bound their paired 95% intervals."),
+    ]
+
+
+def _warn_of_gaps(statistics: dict[str, pd.DataFrame], replications: int) -> None:
+    for name, table in statistics.items():
+        if missing := int((replications - table["count"]).sum()):
+            warnings.warn(
+                f"{name} has no finite value in {missing:,} replications, which are left out; "
+                f"{name}_count holds the number used at each point",
+                StockoutWarning,
+                stacklevel=2,
+            )
