@@ -1,0 +1,116 @@
+"""Run a finite population of firms, and clear its markets at each observation date."""
+
+import math
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from abm.population import Engine, check_run
+from abm.rationing.clearing import clear_with_rationing, clear_without_rationing
+from abm.rationing.fast import FastFirms
+from abm.rationing.processes import Firm, SimpyFirms
+from abm.rationing.setting import make_setting, observation_dates
+from equilibrium.rationing import Solution
+from equilibrium.rationing.economy import Economy
+from equilibrium.rationing.scenario import Parameters
+from stockout import InputError, StockoutWarning
+from stockout.arrays import Floats
+
+BYTES_PER_FIRM = {"fast": 80, "simpy": 1500}
+_BYTES_PER_EVENT = 150
+_CLEARED = ("log_cost", "labor_share", "excess_demand_share", "rationing_probability")
+
+
+@dataclass(frozen=True)
+class Run:
+    """One population. `series` has a row for each observation date; `resets` is opt-in.
+
+    With rationing the series are output, labor, wage, excess_demand_share and
+    rationing_probability (the share of firms that turn demand away). Without it they are
+    price_level (over the limit's) and input_demand. Both have time, resets_per_firm (since date
+    0) and `cleared`; where that is false, the market's columns are missing.
+    """
+
+    series: pd.DataFrame
+    resets: pd.DataFrame | None
+
+
+def simulate(
+    solution: Solution,
+    agents: float,
+    seed: int = 0,
+    *,
+    replication: int = 0,
+    engine: Engine = "fast",
+    firm: type[Firm] | None = None,
+    record_resets: bool = False,
+) -> Run:
+    """Run `agents` firms that post the limit's reset price at their own random dates.
+
+    `firm` is a subclass of `Firm`, for the SimPy engine. `record_resets` keeps every reset's
+    time, firm and nominal price.
+    """
+    given, dates = solution.scenario.parameters, observation_dates(solution.scenario)
+    limit = solution.at(dates)
+    logged = _BYTES_PER_EVENT * limit["reset_clock"].iloc[-1] if record_resets else 0
+    size = BYTES_PER_FIRM.get(engine, 0) + logged
+    count = check_run(agents, seed, replication, engine, bytes_per_agent=size)
+    if firm is not None and not (isinstance(firm, type) and issubclass(firm, Firm)):
+        raise InputError(f"firm must be a subclass of abm.rationing.Firm, but is {firm!r}")
+    if firm is not None and engine != "simpy":
+        raise InputError('a firm class runs only on the SimPy engine; pass engine="simpy"')
+    setting = make_setting(solution, seed, replication)
+    firms = (
+        SimpyFirms(setting, count, record_resets, firm or Firm)
+        if engine == "simpy"
+        else FastFirms(setting, count, record_resets)
+    )
+    clear = clear_with_rationing if given.rationing else clear_without_rationing
+    resets, markets = [], []
+    with np.errstate(all="ignore"):  # what overflows is caught below, as a failure to clear
+        for number, level in enumerate(limit["log_price_level"]):
+            resets.append(firms.advance(float(dates[number])))
+            markets.append(clear(firms.offers(number, level), given) or {})
+        columns = _columns(markets, given, limit["reset_rate"].to_numpy())
+    cleared = np.isfinite(list(columns.values())).all(axis=0)
+    if not cleared.all():
+        warnings.warn(_failure(count, given), StockoutWarning, stacklevel=2)
+    series = pd.DataFrame(
+        {"time": dates}
+        | {name: np.where(cleared, column, math.nan) for name, column in columns.items()}
+        | {"resets_per_firm": np.cumsum(resets) / count, "cleared": cleared}
+    )
+    return Run(series, _reset_table(firms.events) if record_resets else None)
+
+
+def _columns(
+    markets: list[dict[str, float]], given: Parameters, reset_rates: Floats
+) -> dict[str, Floats]:
+    """The goods market's outcomes by date and, with rationing, the labour market's."""
+    names = _CLEARED if given.rationing else markets[0]
+    found = {name: np.array([one.get(name, math.nan) for one in markets]) for name in names}
+    if not given.rationing:
+        return found
+    share, log_cost = found.pop("labor_share"), found.pop("log_cost")
+    return Economy(given).aggregates(share, log_cost, reset_rates) | found
+
+
+def _failure(firms: int, given: Parameters) -> str:
+    cause = (
+        "even if every firm met its demand, the goods would fall short of aggregate output"
+        if given.rationing
+        else "its demand is beyond the range of floating point"
+    )
+    return (
+        f"a sample of {firms:,} {'firm' if firms == 1 else 'firms'} was too small to clear the "
+        f"market at some dates: {cause}. Those dates are marked and left out of every mean; use "
+        "more firms"
+    )
+
+
+def _reset_table(events: list[Floats]) -> pd.DataFrame:
+    time, firm, log_price = np.concatenate(events).T
+    table = pd.DataFrame({"time": time, "firm": firm.astype(np.int64), "price": np.exp(log_price)})
+    return table.sort_values(["time", "firm"], ignore_index=True)

@@ -1,0 +1,134 @@
+"""Set finite populations of firms beside the limit."""
+
+import math
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from abm.population import Engine
+from equilibrium.rationing import Solution
+from experiments.charts import Band, Chart, Line, Panel
+from experiments.convergence import Plan, Statistic
+from experiments.findings import Findings
+from experiments.models.adapter import bands
+from experiments.montecarlo import Sample, Samples
+from stockout import NoSolutionError
+
+_TITLES = {
+    "output": ("Output", "goods a year"),
+    "labor": ("Labour in production", "labour"),
+    "wage": ("Real wage", "goods per unit of labour"),
+    "excess_demand_share": ("Excess demand", "share of demand"),
+    "rationing_probability": ("Firms that ration", "share of firms"),
+    "price_level": ("Price level", "over the limit's"),
+    "input_demand": ("Input demand", "input for one unit of output"),
+    "resets_per_firm": ("Price resets since date 0", "resets a firm"),
+}
+
+
+def _limit(solution: Solution) -> pd.DataFrame:
+    """The limit of each simulated series, at the observation dates."""
+    from abm.rationing.setting import observation_dates
+
+    given = solution.scenario.parameters
+    path = solution.at(observation_dates(solution.scenario))
+    if not given.rationing:
+        needed = (
+            given.productivity * path["labor"] / path["output"] ** (1 / (1 - given.fixed_share))
+        )
+        path = path[["time", "reset_clock"]].assign(price_level=1.0, input_demand=needed)
+    path = path.rename(columns={"reset_clock": "resets_per_firm"})
+    return path[["time", *(name for name in _TITLES if name in path)]]
+
+
+def replicate(
+    solution: Solution, agents: int, seed: int, engine: Engine, replication: int
+) -> Sample:
+    """Each series as `<name>_path`, and its mean over the dates that cleared."""
+    from abm.rationing import simulate
+
+    series = simulate(solution, agents, seed, replication=replication, engine=engine).series
+    paths = {name: series[name].to_numpy() for name in _TITLES if name in series}
+    cleared = series["cleared"].to_numpy()
+    means = {
+        name: path[cleared].mean() if cleared.any() else math.nan
+        for name, path in paths.items()
+        if name != "resets_per_firm"
+    }
+    means["reset_rate"] = paths["resets_per_firm"][-1] / solution.scenario.agents.years
+    means["uncleared_share"] = 1 - cleared.mean()
+    return means | {f"{name}_path": path for name, path in paths.items()}
+
+
+def _measure(
+    solution: Solution, agents: int, seed: int, engine: Engine, replication: int
+) -> Sample:
+    """`verify` judges whole paths, under the names of the series."""
+    sample = replicate(solution, agents, seed, engine, replication)
+    return {**sample} | {
+        name: sample[f"{name}_path"] for name in _TITLES if f"{name}_path" in sample
+    }
+
+
+def summarise(solution: Solution, agents: int, samples: Samples) -> Findings:
+    """The simulated series against the limit's."""
+    limit, failed = _limit(solution), float(samples["uncleared_share"].mean())
+    if failed == 1:
+        raise NoSolutionError(
+            f"a sample of {agents:,} was too small to clear the market at any date: its goods fall "
+            "short of aggregate output even if all demand is met; use more firms"
+        )
+    names = list(limit.columns[1:])
+    paths = {name: samples[f"{name}_path"] for name in names}
+    table = limit.rename(columns={name: f"{name}_limit" for name in names})
+    table = table.assign(**bands(paths, names))
+    lead, many = names[0], len(samples["reset_rate"]) > 1
+    gap = math.sqrt(np.nanmean((paths[lead] / limit[lead].to_numpy() - 1) ** 2))
+    summary = [
+        f"With {agents:,} firms, the gap between {_TITLES[lead][0].lower()} and its limit is "
+        f"{100 * gap:.2g}% (root mean square over {len(limit)} dates)."
+    ]
+    if failed:
+        summary.append(f"The sample was too small to clear at {failed:.1%} of the dates.")
+    panels = []
+    for name in names:
+        layers = [
+            *([Band("series", "time", f"{name}_low", f"{name}_high", color=0)] if many else []),
+            Line("series", "time", name, label=f"{agents:,} firms", color=0),
+            Line("series", "time", f"{name}_limit", "dashed", label="limit", color=6),
+        ]
+        panels.append(Panel(_TITLES[name][0], "years", _TITLES[name][1], layers))
+    caption = "The mean of the replications, in a band from 5% to 95%." if many else ""
+    chart = Chart("population", "A finite population beside the limit", panels, caption)
+    return Findings(summary, tables={"series": table}, charts=[chart])
+
+
+def plan(solution: Solution) -> Plan:
+    """Judge every series whose variance is finite."""
+    given, limit = solution.scenario.parameters, _limit(solution)
+    errors = solution.response.grid_error if solution.response else {}
+    # These average a power of old prices, whose square has a mean only if resets outrun it.
+    powers = {
+        "excess_demand_share": given.elasticity - 1,
+        "price_level": given.elasticity - 1,
+        "input_demand": given.elasticity / (1 - given.fixed_share),
+    }
+    statistics = []
+    for name in limit.columns[1:]:
+        bound = solution.steady.reset_rate / (2 * powers[name]) if name in powers else math.inf
+        finite = given.inflation < bound
+        note = (
+            f"its variance is infinite above {bound:.2%} inflation, because a few very old prices "
+            "dominate the sample; it still converges, but more slowly than N^-0.5"
+        )
+        statistics.append(
+            Statistic(
+                name,
+                limit[name].to_numpy(),
+                errors.get(name, 0.0),
+                rate=-0.5 if finite else None,
+                note="" if finite else note,
+            )
+        )
+    return Plan(statistics, (300, 3_000, 30_000), 100, measure=partial(_measure, solution))
