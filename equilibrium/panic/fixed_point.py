@@ -13,7 +13,7 @@ from stockout.arrays import Floats
 TOLERANCE = 1e-4
 """On the integral of |F(R) - R|, in weeks."""
 
-_TEMPERATURES = (0.1, 0.05, 0.025, 0.012, 0.006, 0.003)  # in units of the holding cost
+_TEMPERATURES = (0.05, 0.015, 0.003)  # in units of the holding cost
 _LEAST_AVAILABILITY = 1e-4
 
 
@@ -53,21 +53,21 @@ class Market:
 
     def accelerate(self, guess: Floats, temperature: float, rounds: int) -> Iterate:
         """Anderson (1965) mixing. F has kinks, so keep the best iterate and give up on a stall."""
-        weight, best, since_best = 0.2, None, 0
-        history: deque[tuple[Floats, Floats]] = deque(maxlen=9)
+        weight, best, since_best = 0.1, None, 0
+        history: deque[tuple[Floats, Floats]] = deque(maxlen=11)
         for _ in range(rounds):
             iterate, gap = self.respond(guess, temperature)
             since_best += 1
             if best is None or iterate.residual < best.residual:
                 best, since_best = iterate, 0
-            if best.residual < TOLERANCE or since_best > 30:
+            if best.residual < TOLERANCE or since_best > 25:
                 break
             guess = guess + weight * gap
             history.append((guess, gap))
             if len(history) > 1:
                 moves, changes = np.diff(np.array(history), axis=0).transpose(1, 0, 2)
                 normal = changes @ changes.T
-                normal += (1e-8 * np.trace(normal) + 1e-30) * np.eye(len(normal))
+                normal += np.diag(0.03 * np.diag(normal) + 1e-30)  # a ridge, against the kinks
                 guess = guess - np.linalg.solve(normal, changes @ gap) @ moves
             guess = np.clip(guess, _LEAST_AVAILABILITY, 1.0)
         assert best is not None
@@ -79,7 +79,7 @@ class Market:
             iterate = self.damp(guess, temperature, rounds, weight)
             if iterate.residual >= TOLERANCE:
                 guess = iterate.availability
-                iterate = self.accelerate(guess, temperature, 120)
+                iterate = self.accelerate(guess, temperature, 200)
             if iterate.residual < TOLERANCE:
                 break
         self.stages.append(iterate)

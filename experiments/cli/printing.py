@@ -1,7 +1,6 @@
 """What a command prints."""
 
 import json
-import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -11,6 +10,7 @@ from experiments.findings import Outcome, cell
 
 FORMAT = 1
 _MAX_ROWS = 40
+_PROSE_WIDTH = 44
 
 
 def show(outcome: Outcome, *, as_json: bool, quiet: bool) -> None:
@@ -46,29 +46,25 @@ def _show_to_person(outcome: Outcome) -> None:
 
 
 def print_table(header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> None:
-    """Print a table that wraps its words but never cuts a number short."""
+    """Print a table that wraps its prose but never cuts a name or a number short."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
 
-    names = [printable(str(name)).replace("_", " ") for name in header]
     values = [list(row) for row in rows]
     texts = [[printable(cell(value, 4)) for value in row] for row in values]
-    table, narrowest = Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True), 2
-    for number, name in enumerate(names):
-        words = " ".join([name, *(row[number] for row in texts)]).split()
-        width = max(map(len, words), default=1)
+    table, total = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0)), 0
+    for number, name in enumerate(printable(str(name)).replace("_", " ") for name in header):
+        column = [row[number] for row in texts]
+        longest_word = max(map(len, " ".join([name, *column]).split()), default=1)
+        width = max(longest_word, min(max(map(len, column), default=0), _PROSE_WIDTH))
         is_text = any(isinstance(row[number], str) for row in values)
-        is_prose = any(len(row[number]) > 30 for row in texts)
-        width = max(width, 30 if is_prose else max((len(row[number]) for row in texts), default=0))
-        justify: Any = "left" if is_text else "right"
-        table.add_column(name, justify=justify, width=None if is_prose else width, min_width=width)
-        narrowest += width + 2
+        table.add_column(name, justify="left" if is_text else "right", width=width)
+        total += width + 2
     for row in texts:
         table.add_row(*row)
-    width = max(Console().width if sys.stdout.isatty() else 120, narrowest)
     print()
-    Console(markup=False, highlight=False, emoji=False, width=width).print(table)
+    Console(markup=False, highlight=False, emoji=False, width=total + 2).print(table)
 
 
 @contextmanager
