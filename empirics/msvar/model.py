@@ -1,0 +1,222 @@
+"""The model and its three estimators."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from empirics.msvar import checks, staged
+from empirics.msvar.chains import Progress, Sampler, require_filter_memory, run_chains
+from empirics.msvar.diagnostics import warn_about
+from empirics.msvar.filtering import filter_forward, shock_weights
+from empirics.msvar.layout import Sample, State, make_sample, make_scratch
+from empirics.msvar.parameters import Parameters, side_by_side
+from empirics.msvar.posterior import Posterior
+from empirics.msvar.prior import Prior, make_beliefs, scaling
+from empirics.msvar.specification import BLOCKS, specify, whole
+from stockout import InputError, StockoutWarning
+from stockout.arrays import Floats, Integers
+from stockout.errors import suggest
+
+Method = Literal["joint", "staged", "fixed"]
+_Paths = list[Integers | None]  # for each chain its path, or None where that is to be sampled
+
+
+class MSVAR:
+    """A VAR whose means and lags follow one Markov chain, and whose covariance follows another.
+
+        z_t = y_t - mu[s_t, era_t]
+        z_t = Phi_1[s_t] z_{t-1} + ... + Phi_p[s_t] z_{t-p} + e_t,   e_t ~ N(0, Sigma[v_t])
+
+    data: one column a series, one row a period, oldest first.
+    regimes, volatility_regimes: how many values s and v take.
+    switching: which of "means", "lags" and "covariance" differ between regimes.
+    order_by: the series whose mean rises from regime 0 up; by default the first.
+    breaks: the first periods of new eras, each with means of its own.
+    mask: dates, years or ranges that are left out, together with the p periods after them.
+    """
+
+    def __init__(
+        self,
+        data: Any,
+        lags: int = 1,
+        *,
+        regimes: int = 2,
+        volatility_regimes: int = 2,
+        switching: Sequence[str] = BLOCKS,
+        order_by: str | None = None,
+        breaks: Sequence[Any] = (),
+        mask: Sequence[Any] = (),
+    ) -> None:
+        frame, counts = checks.as_frame(data), (regimes, volatility_regimes)
+        self._model = specify(frame, lags, counts, switching, order_by, breaks, mask)
+        self._values: Floats = frame.to_numpy()
+        checks.check_values(self._values, self._model)
+
+    def __repr__(self) -> str:
+        return f"<MSVAR of {checks.describe_sample(self._model)}, {self._model.lags} lags>"
+
+    def fit(
+        self,
+        method: Method = "joint",
+        *,
+        prior: Prior | None = None,
+        regime_path: Any = None,
+        volatility_path: Any = None,
+        draws: int = 5000,
+        burn: int = 1000,
+        chains: int = 4,
+        start: Literal["data", "random"] = "data",
+        seed: int = 0,
+        workers: int | None = None,
+        progress: Progress | None = None,
+    ) -> Posterior:
+        """Draw from the posterior by Gibbs sampling: `draws` in each chain, after `burn`.
+
+        method: "joint" samples the regimes with the parameters. "staged" classifies periods by
+            maximum likelihood first, and "fixed" takes `regime_path`, `volatility_path` or both;
+            their bands ignore doubt about those regimes.
+        prior: by default `Prior()`, or `Prior.flat()` if no path is sampled.
+        start: "random" starts each chain from coin-flip paths, to look for other modes.
+        workers: the most threads to use; the draws do not depend on it.
+        progress: called now and then with the sweeps done and the sweeps in all.
+        """
+        model = self._model
+        sweeps = range(-whole("burn", burn, 0, 10**9), whole("draws", draws, 8, 10**9))
+        root = np.random.SeedSequence(whole("seed", seed, 0))
+        seeds = root.spawn(whole("chains", chains, 1, 1000))
+        workers = whole("workers", (os.cpu_count() or 1) if workers is None else workers, 1)
+        _choice("start", start, ("data", "random"))
+        if not isinstance(prior, Prior | None):
+            raise InputError("prior must be a Prior, such as Prior(lag_sd=0.5) or Prior.flat()")
+        checks.check_variation(self._values, model)
+        known, smoothed = self._known_paths(method, regime_path, volatility_path)
+        prior = self._checked_prior(prior, known, method)
+        center, scale = scaling(prior, self._values[~model.masked])
+        sampler = self._sampler(prior, known, is_ordered=regime_path is None)
+        records = run_chains(sampler, seeds, sweeps, workers, start == "random", progress)
+        posterior = Posterior(
+            model,
+            method,
+            prior,
+            sampler.in_data_units(records.parameters, center, scale),
+            records,
+            smoothed,
+            self._values[len(self._values) - model.lags :].copy(),
+        )
+        warn_about(posterior, model, is_ordered=regime_path is None)
+        return posterior
+
+    def log_likelihood(self, parameters: Parameters) -> float:
+        """Summed over all paths of regimes, and conditional on the first p periods."""
+        model, series = self._model, len(self._model.names)
+        wanted = {
+            "means": (model.regimes, int(model.eras[-1]) + 1, series),
+            "lags": (model.regimes, model.lags, series, series),
+            "covariances": (model.volatility_regimes, series, series),
+        }
+        for name, shape in wanted.items():
+            if (given := getattr(parameters, name).shape) != shape:
+                raise InputError(f"{name} has the shape {given}, but this model needs {shape}")
+        if model.mean_groups == 1 and np.ptp(parameters.means, axis=0).any():
+            raise InputError("the means differ between regimes, but this model's do not switch")
+        state = State(
+            np.empty(0),
+            parameters.means,
+            side_by_side(parameters.lags),
+            np.linalg.inv(np.linalg.cholesky(parameters.covariances)),
+            parameters.transitions,
+            parameters.volatility_transitions,
+            np.empty((2, 0), dtype=np.int64),
+        )
+        sample = self._unscaled
+        scratch = make_scratch(sample, series, model.states)
+        filter_forward(sample, state, scratch, shock_weights(state.lags, state.whiteners))
+        return float(np.log(scratch.totals).sum() + scratch.peaks.sum())
+
+    @cached_property
+    def _unscaled(self) -> Sample:
+        require_filter_memory(self._model, self._model.states)
+        return self._sample(np.where(self._model.masked[:, None], 0.0, self._values), [None, None])
+
+    def _standardised(self, prior: Prior) -> Floats:
+        center, scale = scaling(prior, self._values[~self._model.masked])
+        return np.where(self._model.masked[:, None], 0.0, (self._values - center) / scale)
+
+    def _sample(self, values: Floats, known: _Paths) -> Sample:
+        model = self._model
+        barred = np.zeros((model.regimes, model.volatility_regimes, len(values)))
+        for labels, path in zip(np.indices(barred.shape)[:2], known, strict=True):
+            if path is not None:
+                barred[labels != path] = -1e300
+        return make_sample(values, model.used.astype(float), model.eras, model.lags, barred)
+
+    def _sampler(self, prior: Prior, known: _Paths, *, is_ordered: bool = True) -> Sampler:
+        model, values = self._model, self._standardised(prior)
+        sampled = known[0] is None, known[1] is None
+        beliefs = make_beliefs(prior, model, is_ordered=is_ordered, sampled=sampled)
+        starts = staged.starting_paths(self._standardised(Prior()), model)
+        paths = [start if path is None else path for start, path in zip(starts, known, strict=True)]
+        return Sampler(model, self._sample(values, known), beliefs, np.array(paths))
+
+    def _known_paths(
+        self, method: str, regime_path: Any, volatility_path: Any
+    ) -> tuple[_Paths, list[Floats] | None]:
+        """The paths that are not sampled, and the staged method's smoothed probabilities."""
+        model = self._model
+        _choice("method", method, ("joint", "staged", "fixed"))
+        if (method == "fixed") == (regime_path is None and volatility_path is None):
+            raise InputError(
+                "the method 'fixed', and no other, takes a regime path, a volatility path or both"
+            )
+        if method == "staged":
+            if model.regimes > model.mean_groups:
+                raise InputError("the staged method classifies periods by their means; switch them")
+            paths, smoothed = staged.classify(self._standardised(Prior()), model)
+            return list(paths), smoothed
+        known: _Paths = []
+        for path, names, what in (
+            (regime_path, model.regime_names, "the regime path"),
+            (volatility_path, model.volatility_names, "the volatility path"),
+        ):
+            if path is None and len(names) == 1:
+                path = np.zeros(len(model.index), dtype=np.int64)
+            known.append(None if path is None else checks.read_path(path, names, model, what))
+        return known, None
+
+    def _checked_prior(self, prior: Prior | None, known: _Paths, method: str) -> Prior:
+        """The prior to use. An improper one needs fixed regimes, each with enough periods."""
+        model, series = self._model, len(self._model.names)
+        if known[0] is None or known[1] is None:
+            obstacle = "it is improper, and a sampled regime can be empty"
+        else:
+            obstacle = ""
+            for path, names, needed in (
+                (known[0], model.regime_names, series * model.lags * (model.lag_groups > 1) + 2),
+                (known[1], model.volatility_names, series * (model.lags + 1) + 2),
+            ):
+                counts = np.bincount(path[model.used], minlength=len(names))
+                if counts.min() < needed:
+                    name = names[counts.argmin()]
+                    obstacle = f"the {name} regime has {counts.min()} periods, and needs {needed}"
+        if prior is not None:
+            if obstacle and not prior.is_proper(series):
+                raise InputError(
+                    f"a flat prior will not do here: {obstacle}; use the informative prior, or "
+                    f"one with covariance_degrees of {series} or more and covariance_scale above 0"
+                )
+            return prior
+        if method == "joint" or any(path is None for path in known):
+            return Prior()
+        if obstacle:
+            message = f"the informative prior is used in place of the flat one, as {obstacle}"
+            warnings.warn(message, StockoutWarning, stacklevel=3)
+        return Prior() if obstacle else Prior.flat()
+
+
+def _choice(name: str, value: Any, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise InputError(f"unknown {name} '{value}'; {suggest(str(value), choices)}")

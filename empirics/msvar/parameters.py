@@ -1,0 +1,124 @@
+"""The model's parameters: one set, or a stack of draws."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stockout import InputError
+from stockout.arrays import Floats
+
+
+class Draws(NamedTuple):
+    """The arrays of `Parameters`, each with the same leading axes, such as chain and draw."""
+
+    means: Floats
+    lags: Floats
+    covariances: Floats
+    transitions: Floats
+    volatility_transitions: Floats
+
+    def thinned(self, rows: np.ndarray | slice) -> "Draws":
+        """These rows of the first axis."""
+        return Draws(*(array[rows] for array in self))
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Parameters:
+    """One checked set of parameters, in the data's units.
+
+    means: mu, by (regime, era, series), or by (regime, series) without breaks.
+    covariances: Sigma, by (volatility regime, series, series).
+    lags: Phi, by (regime, lag, equation, series); without the first axis all regimes share them.
+    transitions, volatility_transitions: P and Q, rows "from"; not needed for a single regime.
+    """
+
+    means: Floats
+    lags: Floats
+    covariances: Floats
+    transitions: Floats
+    volatility_transitions: Floats
+
+    def __init__(
+        self,
+        *,
+        means: ArrayLike,
+        covariances: ArrayLike,
+        lags: ArrayLike | None = None,
+        transitions: ArrayLike = ((1.0,),),
+        volatility_transitions: ArrayLike = ((1.0,),),
+    ) -> None:
+        mu, sigma = _numbers("means", means, 2, 3), _numbers("covariances", covariances, 2, 3)
+        mu = mu if mu.ndim == 3 else mu[:, None]
+        sigma = sigma if sigma.ndim == 3 else sigma[None]
+        regimes, series = len(mu), mu.shape[-1]
+        phi = _numbers("lags", np.zeros((0, series, series)) if lags is None else lags, 3, 4)
+        phi = phi if phi.ndim == 4 else np.repeat(phi[None], regimes, axis=0)
+        first = _numbers("transitions", transitions, 2, 2)
+        second = _numbers("volatility_transitions", volatility_transitions, 2, 2)
+        shapes = {
+            "means": (mu, mu.shape),
+            "lags": (phi, (regimes, phi.shape[1], series, series)),
+            "covariances": (sigma, (len(sigma), series, series)),
+            "transitions": (first, (regimes, regimes)),
+            "volatility_transitions": (second, (len(sigma), len(sigma))),
+        }
+        for name, (array, shape) in shapes.items():
+            if array.shape != shape or not (array.size or name == "lags"):
+                raise InputError(f"{name} has the shape {array.shape}, but needs {shape}")
+            object.__setattr__(self, name, array)
+        _check_covariances(sigma)
+        _check_transitions("transitions", first)
+        _check_transitions("volatility_transitions", second)
+
+    def as_draws(self) -> Draws:
+        """A stack of one draw."""
+        return Draws(*(getattr(self, name)[None] for name in Draws._fields))
+
+
+def _numbers(name: str, values: ArrayLike, fewest: int, most: int) -> Floats:
+    try:
+        array = np.array(values, dtype=float, order="C")
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a rectangular array of numbers") from None
+    if not fewest <= array.ndim <= most:
+        raise InputError(f"{name} needs {most} axes, but has {array.ndim}")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds a missing or infinite value")
+    return array
+
+
+def _check_covariances(covariances: Floats) -> None:
+    for regime, matrix in enumerate(covariances):
+        try:
+            factor = np.linalg.cholesky(matrix)
+            scales = np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal()))
+            is_valid = (np.abs(factor @ factor.T - matrix) <= 1e-9 * scales).all()
+        except np.linalg.LinAlgError:
+            is_valid = False
+        if not is_valid:
+            raise InputError(f"covariances[{regime}] must be symmetric and positive definite")
+
+
+def _check_transitions(name: str, matrix: Floats) -> None:
+    if (matrix < 0).any() or np.abs(matrix.sum(axis=1) - 1).max() > 1e-9:
+        raise InputError(f"{name}: each row must hold probabilities that sum to 1")
+    reachable = np.linalg.matrix_power((matrix > 0) | np.eye(len(matrix), dtype=bool), len(matrix))
+    if not reachable.all():
+        raise InputError(f"{name}: every regime must be reachable from every other")
+
+
+def side_by_side(lags: Floats) -> Floats:
+    """[Phi_1 ... Phi_p] from (..., lag, equation, series)."""
+    *leading, order, series, _ = lags.shape
+    return np.ascontiguousarray(np.swapaxes(lags, -3, -2)).reshape(*leading, series, order * series)
+
+
+def companion(lags: Floats) -> Floats:
+    """The companion matrices; that of a model without lags is zero."""
+    *leading, order, series, _ = lags.shape
+    size = max(order, 1) * series
+    matrices = np.broadcast_to(np.eye(size, k=-series), (*leading, size, size)).copy()
+    matrices[..., :series, : order * series] = side_by_side(lags)
+    return matrices

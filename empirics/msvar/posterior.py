@@ -1,0 +1,224 @@
+"""A fitted MS-VAR."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from empirics.msvar import dynamics, netcdf
+from empirics.msvar.conditionals import KEPT
+from empirics.msvar.diagnostics import convergence
+from empirics.msvar.gibbs import LAGS, MEANS, Record
+from empirics.msvar.parameters import Draws
+from empirics.msvar.prior import Prior
+from empirics.msvar.simulation import continue_path, propagate
+from empirics.msvar.specification import Specification, whole
+from empirics.series.dates import following
+from stockout import InputError
+from stockout.arrays import Floats
+from stockout.memory import require_memory
+
+MAX_HORIZON = 400
+_DERIVED_DRAWS = 4000  # evenly spaced; enough to place a median within 2% of a posterior sd
+
+
+class Posterior:
+    """Draws from `MSVAR.fit`, and tables made of them.
+
+    Every table gives the `median`, and the `low` and `high` ends of an equal-tailed `band`.
+
+    draws: arrays in the data's units, each starting with (chain, draw).
+    regime_probabilities, volatility_probabilities: smoothed, one column a regime.
+    regime_path, volatility_path: the fixed regimes, or else each period's likeliest; from 0.
+    shares: by chain of draws, the share of the usable periods in each regime.
+    kept_shares: how often the means or the lags stayed put, as no draw met the restrictions.
+    """
+
+    def __init__(
+        self,
+        model: Specification,
+        method: str,
+        prior: Prior,
+        draws: Draws,
+        records: Record,
+        smoothed: list[Floats] | None,
+        last_values: Floats,
+    ) -> None:
+        self.method, self.prior, self.draws = method, prior, draws
+        self._model, self._last_values = model, last_values
+        self._endings = records.endings.astype(np.int8)
+        visits = records.visits / draws.means.shape[1]
+        names = model.regime_names, model.volatility_names
+        frequencies = [visits[:, k, :, : len(names[k])] for k in range(2)]
+        self.regime_probabilities, self.volatility_probabilities = (
+            pd.DataFrame(smoothed[k] if smoothed else frequencies[k].mean(0), model.index, names[k])
+            for k in range(2)
+        )
+        self.regime_path, self.volatility_path = (
+            pd.Series(chains.mean(axis=0).argmax(axis=1), model.index) for chains in frequencies
+        )
+        self.shares = pd.DataFrame(
+            (process, name, chain, by_chain[model.used, k].mean())
+            for process, labels, chains in zip(_PROCESSES, names, frequencies, strict=True)
+            for k, name in enumerate(labels)
+            for chain, by_chain in enumerate(chains)
+        ).set_axis(["process", "regime", "chain", "share"], axis=1)
+        outcomes = records.outcomes.sum(axis=0)
+        kept = outcomes[:, KEPT] / np.maximum(outcomes.sum(axis=1), 1)
+        self.kept_shares = {"means": float(kept[MEANS]), "lags": float(kept[LAGS])}
+
+    def __repr__(self) -> str:
+        chains, draws = self.draws.means.shape[:2]
+        return f"<Posterior by the {self.method} method: {chains} chains of {draws} draws>"
+
+    @property
+    def max_rhat(self) -> float:
+        """The worst rank-normalised split R-hat of any parameter."""
+        return float(self._convergence[0].max())
+
+    @property
+    def min_ess(self) -> float:
+        """The least bulk effective sample size of any parameter."""
+        return float(self._convergence[1].min())
+
+    def summary(self, band: float = 0.68) -> pd.DataFrame:
+        """Every free parameter, with its R-hat and effective sample size."""
+        labels, columns = zip(*self._free_parameters(), strict=True)
+        table = _banded(np.reshape(columns, (len(labels), -1)).T, {"parameter": labels}, band)
+        return table.assign(rhat=self._convergence[0], ess=self._convergence[1])
+
+    def transitions(self, band: float = 0.68) -> pd.DataFrame:
+        """The probability of each move in one period, for both chains."""
+        tables = [
+            _banded(matrices, {"process": [process], "from": names, "to": names}, band)
+            for process, names, matrices in self._chains()
+        ]
+        return pd.concat(tables, ignore_index=True)
+
+    def durations(self, band: float = 0.68) -> pd.DataFrame:
+        """The expected length of a spell, in periods; infinite for a chain's only regime."""
+        tables = []
+        for process, names, matrices in self._chains():
+            leaving = (matrices * (1 - np.eye(len(names)))).sum(axis=-1)
+            table = _banded(-leaving, {"process": [process], "regime": names}, band)
+            tables.append(table.assign(**{key: 1 / table[key].abs() for key in _BAND}))
+        return pd.concat(tables, ignore_index=True)
+
+    def moments(self, band: float = 0.68) -> pd.DataFrame:
+        """Standard deviations and correlations of the series if a pair of regimes lasted for ever.
+
+        These are Tables 3 and 4 of Chen (2017). They are not the shocks' covariances.
+        """
+        model, (draws, _), tables = self._model, self._thinned(), []
+        first, second = np.tril_indices(len(model.names))
+        pairs = {
+            "statistic": np.where(first == second, "sd", "correlation"),
+            "series": np.array(model.names)[first],
+            "other": np.where(first == second, "", np.array(model.names)[second]),
+        }
+        for a, regime in enumerate(model.regime_names):
+            variances = dynamics.stationary_covariances(draws.lags[:, a], draws.covariances)
+            sds = np.sqrt(np.diagonal(variances, axis1=-2, axis2=-1))
+            correlations = variances[..., first, second] / (sds[..., first] * sds[..., second])
+            values = np.where(first == second, sds[..., first], correlations)
+            for b, volatility in enumerate(model.volatility_names):
+                labels = pd.DataFrame({"regime": regime, "volatility": volatility} | pairs)
+                tables.append(labels.join(_banded(values[:, b], {}, band)))
+        return pd.concat(tables, ignore_index=True)
+
+    def impulse_responses(self, horizon: int = 20, band: float = 0.68) -> pd.DataFrame:
+        """Responses to one-sd shocks, Cholesky-ordered as the series, while the regimes last."""
+        model, (draws, _), tables = self._model, self._thinned(), []
+        steps = range(whole("horizon", horizon, 0, MAX_HORIZON) + 1)
+        cells = len(draws.means) * len(model.names) ** 2 * len(steps)
+        require_memory(32.0 * cells, f"a horizon of {horizon}", "shorten it")
+        for (a, regime), (b, volatility) in itertools.product(
+            enumerate(model.regime_names), enumerate(model.volatility_names)
+        ):
+            values = dynamics.responses(draws.lags[:, a], draws.covariances[:, b], horizon)
+            axes = {"regime": [regime], "volatility": [volatility], "shock": model.names}
+            tables.append(_banded(values, axes | {"series": model.names, "step": steps}, band))
+        return pd.concat(tables, ignore_index=True)
+
+    def forecast(self, horizon: int = 8, band: float = 0.68, seed: int = 0) -> pd.DataFrame:
+        """The predictive law, with future switches and shocks and doubt about the parameters."""
+        model, (draws, endings) = self._model, self._thinned(repeat=True)
+        horizon = whole("horizon", horizon, 1, MAX_HORIZON)
+        last = slice(len(model.index) - model.lags, None)
+        for row, column in np.argwhere(~np.isfinite(self._last_values))[:1]:
+            raise InputError(
+                f"a forecast starts from the last {model.lags} periods, but "
+                f"'{model.names[column]}' is missing at {model.index[last][row]}"
+            )
+        rng, rows = np.random.default_rng(whole("seed", seed, 0)), np.arange(len(endings))[:, None]
+        past = self._last_values - draws.means[rows, endings[:, 0, : model.lags], model.eras[last]]
+        regimes = continue_path(draws.transitions, endings[:, 0, -1], horizon, rng)
+        volatility = continue_path(draws.volatility_transitions, endings[:, 1, -1], horizon, rng)
+        values = propagate(draws, regimes, volatility, np.full(horizon, model.eras[-1]), past, rng)
+        axes = {"series": model.names, "date": following(model.index, horizon)}
+        return _banded(values.swapaxes(1, 2), axes, band)
+
+    def to_netcdf(self, path: str | Path) -> None:
+        """Write the draws as the `posterior` group of a file for `arviz.from_netcdf`."""
+        netcdf.write(Path(path), self.draws, self._model, self.method)
+
+    @cached_property
+    def _convergence(self) -> tuple[Floats, Floats]:
+        return convergence(np.array([column for _, column in self._free_parameters()]))
+
+    def _pooled(self) -> Draws:
+        count = self._endings.shape[0] * self._endings.shape[1]
+        return Draws(*(array.reshape(count, *array.shape[2:]) for array in self.draws))
+
+    def _thinned(self, *, repeat: bool = False) -> tuple[Draws, np.ndarray]:
+        """Evenly spaced draws and their paths' endings; with `repeat`, never fewer of them."""
+        endings = self._endings.reshape(-1, *self._endings.shape[2:])
+        count = _DERIVED_DRAWS if repeat else min(len(endings), _DERIVED_DRAWS)
+        rows = np.arange(count) * len(endings) // count
+        return self._pooled().thinned(rows), endings[rows]
+
+    def _chains(self) -> Iterator[tuple[str, list[str], Floats]]:
+        draws = self._pooled()
+        yield _PROCESSES[0], self._model.regime_names, draws.transitions
+        yield _PROCESSES[1], self._model.volatility_names, draws.volatility_transitions
+
+    def _free_parameters(self) -> Iterator[tuple[str, Floats]]:
+        """Labels and draws, less what sharing, symmetry or summing to 1 makes redundant."""
+        model = self._model
+        groups = {"means": model.mean_groups, "lags": model.lag_groups}
+        for (block, axes), array in zip(netcdf.axes(model).items(), self.draws, strict=True):
+            for place in np.ndindex(array.shape[2:]):
+                words = [str(axis[k]) for axis, k in zip(axes.values(), place, strict=True)]
+                if groups.get(block) == 1:
+                    words[0], is_copy = "all", place[0] > 0
+                elif block.endswith("transitions"):
+                    is_copy = place[1] == (place[0] + 1) % array.shape[-1]
+                else:
+                    is_copy = block == "covariances" and place[1] < place[2]
+                if not is_copy:
+                    yield f"{block}[{', '.join(words)}]", array[(..., *place)]
+
+
+_PROCESSES = ("regime", "volatility")
+_BAND = ("median", "low", "high")
+
+
+def check_band(band: float) -> None:
+    """Refuse a band that is not a probability."""
+    if not isinstance(band, int | float) or not 0 < band < 1:
+        raise InputError(f"band must lie between 0 and 1, such as 0.68 or 0.9, but is {band!r}")
+
+
+def _banded(values: Floats, axes: Mapping[str, Sequence[Any]], band: float) -> pd.DataFrame:
+    """Quantiles over the first axis, in a long table with a column for each of the other `axes`."""
+    check_band(band)
+    levels = [0.5, 0.5 - band / 2, 0.5 + band / 2]
+    by_cell = np.ascontiguousarray(values.reshape(len(values), -1).T)
+    table = pd.DataFrame(np.quantile(by_cell, levels, axis=1).T, columns=list(_BAND))
+    if axes:
+        table.index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
+    return table.reset_index(drop=not axes)

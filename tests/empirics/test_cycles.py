@@ -1,0 +1,117 @@
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from empirics import cycles
+from stockout import InputError, StockoutWarning
+
+
+def quarterly(values, name=None, freq="Q"):
+    return pd.Series(values, pd.period_range("2000-01", periods=len(values), freq=freq), name=name)
+
+
+def test_a_wave_turns_at_its_extremes():
+    found = cycles.bry_boschan(quarterly(np.sin(np.arange(40) * np.pi / 8)))
+    assert [str(date) for date in found.peaks] == ["2001Q1", "2005Q1", "2009Q1"]
+    assert [str(date) for date in found.troughs] == ["2003Q1", "2007Q1"]
+
+
+@pytest.mark.parametrize(
+    ("values", "peaks", "troughs"),
+    [
+        ([0, 1, 2, 5, 1, 6, 7, 8, 9], [], [4]),  # the peak is not the highest within two periods
+        ([0, 1, 2, 5, 1, 3, 4, 8, 9], [3], []),  # the phase lasts one period
+        ([0, 1, 5, 3, 2, 4, 6, 1, 0, 2, 3], [6], [8]),  # a cycle of four keeps its higher peak
+        ([0, 1, 5, 5, 5, 2, 1, 2, 3], [4], [6]),  # a plateau turns at its end
+        ([0, 1, 2, 2, 2, 2, 2, 3, 4], [], []),  # a pause is no turn
+        ([3] * 9, [], []),
+    ],
+)
+def test_censoring_rules(values, peaks, troughs):
+    assert cycles.bry_boschan(values) == cycles.Chronology(peaks, troughs)
+
+
+@given(st.lists(st.integers(-3, 3), min_size=20, max_size=200), st.sampled_from("QM"))
+def test_turns_alternate_last_long_enough_and_mirror(steps, freq):
+    series = quarterly(np.cumsum(steps), freq=freq)
+    found, (phase, cycle) = cycles.bry_boschan(series), {"Q": (2, 5), "M": (5, 15)}[freq]
+    turns = found.turns()
+    for (start, kind), (end, _) in pairwise(turns):
+        assert (end - start).n >= phase
+        assert series[end] < series[start] if kind == "peak" else series[end] > series[start]
+    assert all((b[0] - a[0]).n >= cycle for a, b in zip(turns, turns[2:], strict=False))
+    assert cycles.bry_boschan(-series) == cycles.Chronology(found.troughs, found.peaks)
+    assert cycles.bry_boschan(np.exp(series / 100)) == found
+    for includes_peak in (True, False):
+        flag = found.flag(series.index, includes_peak=includes_peak)
+        assert cycles.Chronology.from_flag(flag, includes_peak=includes_peak) == found
+
+
+def test_the_logit_equals_the_two_by_two_table():
+    change = [-1] * 6 + [1] * 4 + [-1] * 3 + [0] * 27
+    found = cycles.decumulation(change, [1] * 10 + [0] * 30)
+    assert found.counts[["periods", "falls"]].to_numpy().tolist() == [[10, 6], [30, 3]]
+    assert (found.base_odds, found.odds_ratio) == pytest.approx((3 / 27, 6 / 4 / (3 / 27)))
+    error = np.sqrt(1 / 6 + 1 / 4 + 1 / 3 + 1 / 27)
+    assert found.logit["high"][1] == pytest.approx(13.5 * np.exp(1.959964 * error))
+    with pytest.warns(StockoutWarning, match="0 of 2 in expansions"):
+        assert np.isnan(cycles.decumulation([-1, 1, 1, 1], [1, 1, 0, 0]).odds_ratio)
+
+
+def test_contributions_and_their_three_averages():
+    output, part = [10, 8, 12, 11, 20, 10, 10], [0, -1, 0, -2, 1, 0, 5]
+    table = cycles.contributions(part, output, cycles.Chronology([0, 2, 4, 6], [-5, 1, 3, 5]))
+    np.testing.assert_allclose(table["share"], [1 / 2, 1 / 4, 2, 1 / 3, 1 / 10, np.nan])
+    recessions = cycles.average_shares(table).iloc[0]
+    assert list(recessions) == pytest.approx(["recession", 3, 2.6 / 3, 0.5, 4 / 13])
+    none = cycles.average_shares(cycles.contributions(part, output, cycles.Chronology([], [])))
+    assert list(none["count"]) == [0, 0] and none["ratio_of_sums"].isna().all()
+
+
+@pytest.mark.parametrize(("freq", "smoothing"), [("Q", 1600), ("M", 129_600)])
+def test_the_hp_cycle_solves_its_normal_equations(freq, smoothing):
+    logs = np.random.default_rng(0).normal(size=60).cumsum()
+    second = np.diff(np.eye(60), 2, axis=0)
+    trend = np.linalg.solve(np.eye(60) + smoothing * second.T @ second, logs)
+    cycle = cycles.hp_cycle(quarterly(np.exp(logs / 100), freq=freq))
+    np.testing.assert_allclose(cycle, logs - trend, atol=1e-7)
+
+
+def test_a_delayed_copy_lags_by_its_delay():
+    output = quarterly(np.random.default_rng(0).normal(size=80))
+    correlations = cycles.leads_and_lags(output.shift(3), output)
+    assert (correlations.idxmax(), correlations.max()) == (3, pytest.approx(1))
+
+
+@given(st.lists(st.tuples(st.integers(0, 4), st.booleans()), max_size=30))
+def test_auc_is_the_share_of_pairs_in_the_right_order(rows):
+    signal, flag = np.array([*rows, (1, True), (2, False)]).T
+    gaps = signal[flag == 1][:, None] - signal[flag == 0]
+    assert cycles.auc(signal, flag) == pytest.approx((gaps > 0).mean() + (gaps == 0).mean() / 2)
+
+
+def test_there_is_no_auc_without_a_recession():
+    with pytest.warns(StockoutWarning, match="is 0 throughout"):
+        assert np.isnan(cycles.auc([1, 2], [0, 0]))
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: cycles.bry_boschan(quarterly([1, np.nan, 2], "y")), "'y' is missing at 2000Q2"),
+        (lambda: cycles.bry_boschan(quarterly([1, 2, 3])), "needs at least 5"),
+        (lambda: cycles.hp_cycle(quarterly([1, 2, -3, 4], "y")), "'y' is -3 at 2000Q3"),
+        (lambda: cycles.auc(quarterly([1, 2]), quarterly([0, 2], "f")), "'f' is 2 at 2000Q2"),
+        (lambda: cycles.auc(quarterly([1, 2]), quarterly([0, 1], freq="M")), "frequencies"),
+        (lambda: cycles.auc(quarterly([1, 2]), [0, 1]), "share no period"),
+        (lambda: cycles.leads_and_lags(cycles.hp_cycle(2.0 ** np.arange(9)), range(9)), "no cycle"),
+        (lambda: cycles.Chronology([1, 2], [3]), "must alternate"),
+    ],
+)
+def test_bad_series_are_refused(call, message):
+    with pytest.raises(InputError, match=message):
+        call()
