@@ -25,7 +25,7 @@ _CLEARED = ("log_cost", "labor_share", "excess_demand_share", "rationing_probabi
 
 @dataclass(frozen=True)
 class Run:
-    """One population. `series` has a row for each observation date; `resets` is opt-in.
+    """One population. `series` has a row for each observation date; `events` is opt-in.
 
     With rationing the series are output, labor, wage, excess_demand_share and
     rationing_probability (the share of firms that turn demand away). Without it they are
@@ -34,7 +34,7 @@ class Run:
     """
 
     series: pd.DataFrame
-    resets: pd.DataFrame | None
+    events: pd.DataFrame | None
 
 
 def simulate(
@@ -43,29 +43,31 @@ def simulate(
     seed: int = 0,
     *,
     replication: int = 0,
-    engine: Engine = "fast",
-    firm: type[Firm] | None = None,
-    record_resets: bool = False,
+    engine: Engine | None = None,
+    events: bool = False,
+    firm: type[Firm] = Firm,
 ) -> Run:
     """Run `agents` firms that post the limit's reset price at their own random dates.
 
-    `firm` is a subclass of `Firm`, for the SimPy engine. `record_resets` keeps every reset's
-    time, firm and nominal price.
+    The default engine is "fast", or "simpy" if `firm` is a subclass of `Firm`. With `events` the
+    run keeps every reset's time, firm and nominal price.
     """
+    if engine is None:
+        engine = "fast" if firm is Firm else "simpy"
     given, dates = solution.scenario.parameters, observation_dates(solution.scenario)
     limit = solution.at(dates)
-    logged = _BYTES_PER_EVENT * limit["reset_clock"].iloc[-1] if record_resets else 0
+    logged = _BYTES_PER_EVENT * limit["reset_clock"].iloc[-1] if events else 0
     size = BYTES_PER_FIRM.get(engine, 0) + logged
     count = check_run(agents, seed, replication, engine, bytes_per_agent=size)
-    if firm is not None and not (isinstance(firm, type) and issubclass(firm, Firm)):
+    if not (isinstance(firm, type) and issubclass(firm, Firm)):
         raise InputError(f"firm must be a subclass of abm.rationing.Firm, but is {firm!r}")
-    if firm is not None and engine != "simpy":
+    if firm is not Firm and engine != "simpy":
         raise InputError('a firm class runs only on the SimPy engine; pass engine="simpy"')
     setting = make_setting(solution, seed, replication)
     firms = (
-        SimpyFirms(setting, count, record_resets, firm or Firm)
+        SimpyFirms(setting, count, events, firm)
         if engine == "simpy"
-        else FastFirms(setting, count, record_resets)
+        else FastFirms(setting, count, events)
     )
     clear = clear_with_rationing if given.rationing else clear_without_rationing
     resets, markets = [], []
@@ -82,7 +84,7 @@ def simulate(
         | {name: np.where(cleared, column, math.nan) for name, column in columns.items()}
         | {"resets_per_firm": np.cumsum(resets) / count, "cleared": cleared}
     )
-    return Run(series, _reset_table(firms.events) if record_resets else None)
+    return Run(series, _reset_table(firms.events) if events else None)
 
 
 def _columns(

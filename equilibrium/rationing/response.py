@@ -47,12 +47,13 @@ def respond(firms: CrossSection, shock: Shock, form: str) -> Response:
             StockoutWarning,
             stacklevel=3,
         )
-    allowed = 1e-6 + 0.01 * table["output_deviation"].abs().max()
-    converged = bool(error["output_deviation"] <= allowed)
+    output = table["output_deviation"].abs()
+    doubt = max(error["output_deviation"], output.iloc[-1])
+    converged = bool(doubt <= 1e-6 + 0.01 * output.max())
     if not converged:
         warnings.warn(
-            f"the response is rough: halving the grid moves log output by up to "
-            f"{error['output_deviation']:.2g}; a smaller or slower shock is solved more exactly",
+            f"the response is rough: the grid and the horizon leave an error of about {doubt:.2g} "
+            "in log output; a smaller or slower shock is solved more exactly",
             StockoutWarning,
             stacklevel=3,
         )

@@ -231,8 +231,9 @@ def _grow_shock(grid: _Grid, timeline: Timeline) -> Floats:
             raise NoSolutionError(
                 f"no response found to a shock of size {timeline.size:g}: the goods market and "
                 f"the pricing condition could be met only up to a size of about "
-                f"{reached * timeline.size + 0.0:.3g}. When almost no firm rations, no cost level "
-                "delivers the inflation asked for; use a smaller or slower shock"
+                f"{reached * timeline.size + 0.0:.3g}. The usual cause is that costs lose "
+                "their hold on the price level, as when almost no firm rations or prices are "
+                "almost flexible; use a smaller or slower shock"
             )
     return path
 

@@ -104,31 +104,36 @@ def summarise(solution: Solution, agents: int, samples: Samples) -> Findings:
     return Findings(summary, tables={"series": table}, charts=[chart])
 
 
-def plan(solution: Solution) -> Plan:
-    """Judge every series whose variance is finite."""
-    given, limit = solution.scenario.parameters, _limit(solution)
-    errors = solution.response.grid_error if solution.response else {}
-    # These average a power of old prices, whose square has a mean only if resets outrun it.
-    powers = {
+def _heavy_tail(name: str, solution: Solution) -> str:
+    """Why a series that averages a power of old prices has no rate to judge, if it has none.
+
+    Its k-th moment is finite only if prices are reset faster than k times that power's growth.
+    """
+    given = solution.scenario.parameters
+    power = {
         "excess_demand_share": given.elasticity - 1,
         "price_level": given.elasticity - 1,
         "input_demand": given.elasticity / (1 - given.fixed_share),
-    }
-    statistics = []
-    for name in limit.columns[1:]:
-        bound = solution.steady.reset_rate / (2 * powers[name]) if name in powers else math.inf
-        finite = given.inflation < bound
-        note = (
-            f"its variance is infinite above {bound:.2%} inflation, because a few very old prices "
-            "dominate the sample; it still converges, but more slowly than N^-0.5"
+    }.get(name)
+    if power is None or given.inflation < (bound := solution.steady.reset_rate / power) / 3:
+        return ""
+    if given.inflation >= bound / 2:
+        return (
+            f"its variance is infinite above {bound / 2:.2%} inflation, because a few very old "
+            "prices dominate the sample; it converges, but more slowly than at slope -0.5"
         )
-        statistics.append(
-            Statistic(
-                name,
-                limit[name].to_numpy(),
-                errors.get(name, 0.0),
-                rate=-0.5 if finite else None,
-                note="" if finite else note,
-            )
-        )
+    return (
+        f"it has no third moment above {bound / 3:.2%} inflation: its spread rests on prices too "
+        "old and rare to be sampled, so its slope cannot be estimated"
+    )
+
+
+def plan(solution: Solution) -> Plan:
+    """Judge every series whose tail allows it, along its whole path."""
+    limit, errors = _limit(solution), solution.response.grid_error if solution.response else {}
+    notes = {name: _heavy_tail(name, solution) for name in limit.columns[1:]}
+    statistics = [
+        Statistic(name, limit[name], errors.get(name, 0.0), rate=None if note else -0.5, note=note)
+        for name, note in notes.items()
+    ]
     return Plan(statistics, (300, 3_000, 30_000), 100, measure=partial(_measure, solution))
