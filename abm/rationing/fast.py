@@ -1,5 +1,7 @@
 """The compiled engine. Firms meet only when the market clears, so it needs no event queue."""
 
+from copy import deepcopy
+
 import numpy as np
 
 from abm.rationing import rules
@@ -64,7 +66,7 @@ class FastFirms:
         """Move to `date`, and return the number of resets on the way."""
         until, log = rules.read_off(date, self.setting.dates, self.setting.clocks), np.empty((0, 3))
         if self.record:
-            prices, due, draws = (array.copy() for array in self._state)
+            prices, due, draws = deepcopy(self._state)
             log = np.empty((_reset(self.setting, until, prices, due, draws, log), 3))
             self.events.append(log)
         return _reset(self.setting, until, *self._state, log)

@@ -85,17 +85,18 @@ def summarise(solution: Solution, agents: int, samples: Samples) -> Findings:
     table = table.assign(**bands(paths, names))
     lead, many = names[0], len(samples["reset_rate"]) > 1
     gap = math.sqrt(np.nanmean((paths[lead] / limit[lead].to_numpy() - 1) ** 2))
+    firms = "1 firm" if agents == 1 else f"{agents:,} firms"
     summary = [
-        f"With {agents:,} firms, the gap between {_TITLES[lead][0].lower()} and its limit is "
+        f"With {firms}, the gap between {_TITLES[lead][0].lower()} and its limit is "
         f"{100 * gap:.2g}% (root mean square over {len(limit)} dates)."
     ]
     if failed:
         summary.append(f"The sample was too small to clear at {failed:.1%} of the dates.")
     panels = []
     for name in names:
-        layers = [
+        layers: list[Band | Line] = [
             *([Band("series", "time", f"{name}_low", f"{name}_high", color=0)] if many else []),
-            Line("series", "time", name, label=f"{agents:,} firms", color=0),
+            Line("series", "time", name, label=firms, color=0),
             Line("series", "time", f"{name}_limit", "dashed", label="limit", color=6),
         ]
         panels.append(Panel(_TITLES[name][0], "years", _TITLES[name][1], layers))

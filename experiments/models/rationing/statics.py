@@ -62,7 +62,7 @@ def figures(solution: Solution) -> Findings:
 
 def _life(solution: Solution) -> Findings:
     table, weeks = "sales_by_age", "weeks since the price was set"
-    curve = [Line(table, "week", "curve"), Rule(y=0)]
+    curve: list[Line | Rule] = [Line(table, "week", "curve"), Rule(y=0)]
     panels = [
         Panel("Normalised to zero at weeks 2 and 100", weeks, "100 ln(sales)", curve),
         Panel("Expected sales", weeks, "goods a year", [Line(table, "week", "sales")]),
