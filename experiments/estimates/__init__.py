@@ -1,0 +1,1 @@
+"""The `stockout estimate` commands, each as one Python call."""
