@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from experiments.commands import simulate, solve, verify
     from experiments.findings import Outcome
+    from experiments.replication.scorecard import replicate
     from experiments.run_folder import open_run, report
     from experiments.scenario_files import load_scenario, scenarios
     from experiments.scenario_printing import scenario_text
@@ -15,6 +16,7 @@ _HOMES = {
     "Outcome": "findings",
     "load_scenario": "scenario_files",
     "open_run": "run_folder",
+    "replicate": "replication.scorecard",
     "report": "run_folder",
     "scenario_text": "scenario_printing",
     "scenarios": "scenario_files",
@@ -28,6 +30,7 @@ __all__ = [
     "Outcome",
     "load_scenario",
     "open_run",
+    "replicate",
     "report",
     "scenario_text",
     "scenarios",

@@ -124,7 +124,9 @@ def verify(
         found.results |= {"agents": ladder, "replications": count}
         largest = adapter.summarise(solution, ladder[-1], harvest.samples[-1])
         found.summary += [*plan.notes, *largest.summary]
-        return Findings(tables=largest.tables, charts=largest.charts) + found
+        rung = plan.pictured % len(ladder)
+        pictured = adapter.summarise(solution, ladder[rung], harvest.samples[rung])
+        return Findings(tables=pictured.tables, charts=pictured.charts) + found
 
     inputs = {"scenario": chosen.model_dump(), "agents": asked, "engine": engine}
     return carry_out(

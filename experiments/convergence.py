@@ -63,6 +63,7 @@ class Plan:
     checks: Callable[[int, Samples, int], Sequence[Check]] | None = None
     measure: Callable[[int, int, Any, int], Sample] | None = None
     notes: Sequence[str] = ()
+    pictured: int = -1  # the rung that the figures show; a smaller one has visible bands
 
 
 @dataclass(frozen=True)

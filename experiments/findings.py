@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +37,25 @@ class Findings:
             self.shown + other.shown,
             self.timing | other.timing,
         )
+
+    def figures(self, prefix: str, heading: str = "") -> "Findings":
+        """The tables and charts alone, renamed so that they can stand beside another run's."""
+
+        def renamed(layer: Any) -> Any:
+            has_table = hasattr(layer, "table")
+            return replace(layer, table=f"{prefix}_{layer.table}") if has_table else layer
+
+        charts = [
+            replace(
+                chart,
+                name=f"{prefix}_{chart.name}",
+                title=f"{heading}: {chart.title}" if heading else chart.title,
+                panels=[replace(p, layers=list(map(renamed, p.layers))) for p in chart.panels],
+            )
+            for chart in self.charts
+        ]
+        tables = {f"{prefix}_{name}": table for name, table in self.tables.items()}
+        return Findings(tables=tables, charts=charts)
 
 
 @dataclass(kw_only=True, repr=False)

@@ -1,7 +1,7 @@
 """Frozen settings that check themselves on creation."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 import pydantic
 
@@ -52,6 +52,14 @@ class Settings(pydantic.BaseModel):
         return value
 
     @classmethod
+    def _advice(cls, key: str) -> str:
+        for name, field in cls.model_fields.items():
+            for table in (field.annotation, *get_args(field.annotation)):
+                if key in getattr(table, "model_fields", ()):
+                    return f"it belongs in the table [{name}]"
+        return suggest(key, cls.model_fields)
+
+    @classmethod
     def _problems(cls, error: pydantic.ValidationError) -> Iterator[tuple[str, str]]:
         for item in error.errors():
             key = ".".join(map(str, item["loc"]))
@@ -61,7 +69,7 @@ class Settings(pydantic.BaseModel):
             elif cause is not None:
                 yield key, str(cause)
             elif item["type"] == "extra_forbidden":
-                yield key, f"unknown key; {suggest(key, cls.model_fields)}"
+                yield key, f"unknown key; {cls._advice(key)}"
             elif item["type"] == "missing":
                 yield key, "this key is required"
             else:

@@ -1,4 +1,4 @@
-"""The SimPy engine: one process for each shopper. Subclass `Shopper` or `Store` to change a rule."""
+"""The SimPy engine: one process a shopper. Subclass `Shopper` or `Store` to change a rule."""
 
 from collections.abc import Generator
 

@@ -89,9 +89,9 @@ class Run:
 
     @cached_property
     def distribution(self) -> pd.DataFrame:
-        """The density of households' stocks at each bin's edge; the lowest includes the stockless."""
+        """The density of stocks at each bin's edge; the lowest cell includes the stockless."""
         ledger, counts = self._ledger, self._snapshots
-        starts = np.arange(0, counts.shape[1] - len(ledger.flows), ledger.bin_steps)
+        starts = np.arange(0, counts.shape[1] - len(ledger.flows) - 1, ledger.bin_steps)
         density = np.empty((len(counts), len(starts)))
         for row, now in enumerate(self._snapshot_steps):
             density[row] = np.add.reduceat(counts[row], np.r_[0, now + 1 + starts[1:]])

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from equilibrium.panic.instruments import step_terms
-from equilibrium.panic.scenario import Scenario
 from equilibrium.panic.normal_times import Stationary
+from equilibrium.panic.scenario import Scenario
 from stockout.arrays import Floats, Integers
 from stockout.memory import require_memory
 

@@ -101,7 +101,7 @@ class Quota(Settings):
 class Numerics(Settings):
     """The solver's grid."""
 
-    step: float = setting(0.025, "weeks, and units of stock, per cell", gt=0, le=0.5)
+    step: float = setting(0.025, "weeks, and units of stock, per cell", ge=1e-9, le=0.5)
     horizon: float | None = setting(
         None, "weeks; by default 14, or past the last date", ge=1, le=2 * _LAST_WEEK
     )

@@ -186,8 +186,9 @@ def _warn(solution: Solution) -> None:
     if not solution.converged:
         messages.append(
             f"availability did not converge: its residual is {solution.residual:.2g}, against a "
-            f"tolerance of {TOLERANCE:g}, even with buyers mixing between targets. Consumer surplus "
-            f"settled to within {solution.surplus_spread:.2g}; another numerics.step may help"
+            f"tolerance of {TOLERANCE:g}, even with buyers mixing between targets. Consumer "
+            f"surplus settled to within {solution.surplus_spread:.2g}; "
+            "another numerics.step may help"
         )
     ending = solution.path[solution.path["week"] > solution.edges[-1] - 1]
     if ending["availability"].min() < 0.9:

@@ -40,6 +40,9 @@ def _show_to_person(outcome: Outcome) -> None:
         print_table(("result", "value"), headline)
     for name in outcome.shown:
         table = outcome.tables[name]
+        if len(table) > _MAX_ROWS and name != outcome.shown[0]:
+            print(f"\nThe {len(table):,} rows of '{name}' are in the run folder.")
+            continue
         print_table(list(table.columns), table.head(_MAX_ROWS).itertuples(index=False))
         if len(table) > _MAX_ROWS:
             print(f" ... and {len(table) - _MAX_ROWS:,} more rows in the table '{name}'")

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,12 @@ from stockout import StockoutWarning
 from stockout.arrays import Floats
 
 _SERIES = ("availability", "searching", "hoarders", "stockless", "store_stock")
+_LADDER = (1_000, 4_000, 16_000, 64_000, 256_000, 1_024_000)
+_DEEP_SHORTAGE = 0.5
+_MILD_SHORTAGE = (
+    f"it never falls below {_DEEP_SHORTAGE} in a bin, and near its bound of 1 a small population "
+    "has no fixed rate; the store's stock tests the same flows"
+)
 
 
 class PanicAdapter(Adapter[Scenario, Solution]):
@@ -97,27 +104,21 @@ class PanicAdapter(Adapter[Scenario, Solution]):
             finer = _limits(solve(solution.scenario.replace(numerics=numerics)), 2 * bin_steps)
 
         def statistic(name: str, weights: Floats | float = 1.0) -> Statistic:
-            # The scheme is at least first order, so halving the step removes half its error or more.
+            # The scheme is at least first order: half the step removes half its error or more.
             return Statistic(name, limits[name], 2 * abs(limits[name] - finer[name]), weights)
 
-        # Where the store has stock, every visit is served and there is no gap to measure.
-        short = bin_means(1.0 * (solution.path["availability"].to_numpy() < 1), bin_steps) == 1
-        statistics = [statistic(name) for name in ("store_stock", "stockless", "consumer_surplus")]
-        if short.any():
-            return Plan(
-                [statistic("availability", limits["searching"] * short), *statistics], *_LADDER
-            )
-        return Plan(
-            statistics, *_LADDER, notes=["No shortage lasts, so availability is not judged."]
-        )
+        # Availability cannot pass 1, so it has a rate only where a shortage is deep beside noise.
+        deep = limits["availability"] < _DEEP_SHORTAGE
+        availability = replace(statistic("availability"), rate=None, note=_MILD_SHORTAGE)
+        if deep.any():
+            availability = statistic("availability", limits["searching"] * deep)
+        others = map(statistic, ("store_stock", "stockless", "consumer_surplus"))
+        return Plan([availability, *others], _LADDER, replications=48, pictured=1)
 
     def panel(
         self, solution: Solution, agents: int, seed: int, engine: Engine
     ) -> Iterator[pd.DataFrame]:
         yield simulate(solution, agents, seed, engine=engine, events=True).panel
-
-
-_LADDER = ((1_000, 4_000, 16_000, 64_000, 256_000, 1_024_000), 48)
 
 
 def _limits(solution: Solution, bin_steps: int | None = None) -> dict[str, Floats]:

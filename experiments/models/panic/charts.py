@@ -16,14 +16,12 @@ def phases(shock: Shock | None) -> list[Layer]:
     ]
 
 
-def six_panels(
-    solution: Solution, agents: int = 0, replications: int = 0, table: str = "path"
-) -> Chart:
+def six_panels(solution: Solution, agents: int = 0, replications: int = 0) -> Chart:
     """The paper's six panels, with the agents' series over them if there are `agents`."""
     shaded = phases(solution.scenario.shock)
 
     def limit(column: str, label: str = "", color: int = 0, scale: float = 1) -> Line:
-        return Line(table, "week", column, label=label, color=color, scale=scale)
+        return Line("path", "week", column, label=label, color=color, scale=scale)
 
     def series(column: str, label: str = "", color: int = 0, scale: float = 1) -> list[Layer]:
         if not agents:

@@ -1,0 +1,114 @@
+"""The panic solver beside the paper's implicit upwind scheme, written in scipy.sparse."""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+import experiments
+from benchmarks.harness import measure, ratio, require, show
+from equilibrium.panic import Scenario, solve, stationary
+from equilibrium.panic.instruments import search_cost
+
+
+class Upwind:
+    """Appendix B of Noda and Teramoto (2021), with equal steps in time and stock."""
+
+    def __init__(self, scenario: Scenario, step: float) -> None:
+        self.parameters, self.step = scenario.parameters, step
+        self.normal, self.stocks = stationary(self.parameters), np.arange(0, 14, step)
+        self.costs = search_cost(scenario, np.arange(0, scenario.horizon, step))
+        self.flow = -self.parameters.holding_cost * self.stocks
+        self.flow[0] = -self.parameters.stockout_cost
+        self.identity = sparse.eye_array(len(self.stocks), format="csr")
+        speed = np.r_[0, np.full(len(self.stocks) - 1, 1 / step)]
+        self.drift = sparse.diags_array([-speed, speed[1:]], offsets=[0, -1], format="csr")
+        # The scheme's own normal times differ from the closed form, so iterate to them.
+        ends = self.normal.value(self.stocks), self.normal.search_value(self.stocks)
+        normal = np.full(int(200 / 0.5), self.parameters.search_cost)
+        for weeks in (1e4, 10.0):
+            *ends, plans = self.backward(np.ones(len(normal)), normal, ends, weeks)
+        self.ends = ends
+        even = np.full(len(self.stocks), 1 / len(self.stocks))
+        self.first_mass = spsolve(self.identity - 1e6 * self.moves(plans[0], 1.0).T, even)
+
+    def backward(self, availability, costs, ends, step):
+        (value, searching), plans, parameters = ends, [], self.parameters
+        base = (1 / step + parameters.effective_rate) * self.identity - self.drift
+        searches = self.stocks < self.normal.threshold
+        for chance, cost in zip(availability[::-1], costs[::-1], strict=True):
+            surplus, rate = value - parameters.price * self.stocks, parameters.match_rate * chance
+            buying = np.maximum.accumulate(surplus[::-1])[::-1] + parameters.price * self.stocks
+            known = self.flow - cost + rate * buying + searching / step
+            searching = spsolve(base + rate * self.identity, known)
+            waiting = self.flow + value / step
+            for _ in range(100):  # the complementarity problem, by policy iteration
+                mask = sparse.diags_array(1.0 * searches)
+                system = (self.identity - mask) @ base + mask
+                value = spsolve(system.tocsr(), np.where(searches, searching, waiting))
+                before, searches = searches, value - searching < base @ value - waiting
+                if (before == searches).all():
+                    break
+            plans.append((searches, int(surplus.argmax())))
+        return value, searching, plans[::-1]
+
+    def moves(self, plan, chance):
+        rate, cells = self.parameters.match_rate * chance * plan[0], np.arange(len(self.stocks))
+        jumps = sparse.csr_array((rate, (cells, np.maximum(cells, plan[1]))), self.identity.shape)
+        return self.drift + jumps - sparse.diags_array(rate)
+
+    def forward(self, plans):
+        mass, shelf, availability = self.first_mass, self.parameters.store_stock, []
+        for plan in plans:
+            orders = plan[0] * np.maximum(self.stocks[plan[1]] - self.stocks, 0)
+            demand = self.parameters.match_rate * self.step * orders @ mass
+            shelf += self.step * (1 - self.first_mass[0])
+            availability.append(min(shelf / demand, 1.0) if demand > 0 else 1.0)
+            shelf -= availability[-1] * demand
+            mass = spsolve(self.identity - self.step * self.moves(plan, availability[-1]).T, mass)
+        return np.array(availability)
+
+    def consumer_surplus(self, rounds: int = 25) -> float:
+        """Its residual stalls near 0.01, so it gets a fixed number of damped iterations."""
+        availability = np.ones(len(self.costs))
+        for _ in range(rounds):
+            value, _, plans = self.backward(availability, self.costs, self.ends, self.step)
+            availability += 0.3 * (self.forward(plans) - availability)
+        return float(self.first_mass @ (value - self.ends[0]))
+
+
+def upwind() -> Callable[[], float]:
+    return lambda: Upwind(experiments.load_scenario("panic"), 0.025).consumer_surplus()
+
+
+def ours(names: list[str], step: float = 0.025) -> Callable[[], float]:
+    warnings.simplefilter("ignore")
+    scenarios = [experiments.load_scenario(name, {"numerics.step": step}) for name in names]
+    solve(Scenario())
+    return lambda: next(iter([solve(item).welfare.consumer_surplus for item in scenarios]))
+
+
+def main() -> None:
+    names = [n for n in experiments.scenarios() if n.startswith("panic") and n != "panic-wrong"]
+    setups = {"one": partial(ours, ["panic"]), "all": partial(ours, names), "upwind": upwind}
+    # Three times finer in both time and stock is about ten times the cells.
+    timings = measure(setups | {"finer": partial(ours, ["panic"], 0.025 / 3)}, rounds=3)
+    converged = ours(["panic"], 0.003125)()
+    require(abs(timings["upwind"].value / converged - 1) < 0.15, "consumer surplus")
+    show(f"all {len(names)} scenarios (aim 3)", timings["all"].seconds, "s", most=8)
+    for name in ("one", "finer", "upwind"):
+        show(f"{name}: the benchmark scenario", timings[name].seconds, "s")
+        show(f"{name}: peak memory", timings[name].gigabytes, "GB")
+        show(
+            f"{name}: error in consumer surplus",
+            100 * abs(timings[name].value / converged - 1),
+            "%",
+        )
+    show("faster than the upwind scheme", ratio(timings["upwind"], timings["one"]), "times")
+
+
+if __name__ == "__main__":
+    main()
