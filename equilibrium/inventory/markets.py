@@ -2,8 +2,7 @@
 
 The second control is log consumption. Every market reports `consumption`, `stock` (z),
 `sales`, `inventory` (e', carried into the next quarter), `match_probability`, `price`,
-`resale_value` (R, of an unsold unit), `unit_value` (of a unit before trade) and
-`marginal_utility`.
+`resale_value` (R, of an unsold unit) and `unit_value` (of a unit before trade).
 """
 
 from dataclasses import dataclass, replace
@@ -32,11 +31,8 @@ class VarietyMarket:
 
     def quarter(self, score: Any, log_consumption: Any) -> Quarter:
         given = self.parameters
-        rho, sigma, power = (
-            given.love_of_variety,
-            given.demand_dispersion,
-            1 + given.effort_curvature,
-        )
+        rho, sigma = given.love_of_variety, given.demand_dispersion
+        power = 1 + given.effort_curvature
         theta, consumption = rho / (rho - 1), np.exp(log_consumption)
         effort = self.frozen_effort or ((rho - 1) * consumption / given.effort_cost) ** (1 / power)
         matched = matched_share(np.log(effort), given.match_curvature)
@@ -52,7 +48,6 @@ class VarietyMarket:
         resale = price * (1 - 1 / elasticity)
         stock, sales = demand * threshold, matched * demand * served
         wholesale = resale + matched * stockout * (price - resale)
-        net_share = 1 - (rho - 1) / power  # k, which chi absorbs
         return {
             "consumption": consumption,
             "match_probability": matched,
@@ -68,8 +63,6 @@ class VarietyMarket:
             "wholesale_price": wholesale,
             "resale_value": resale,
             "unit_value": wholesale,
-            "marginal_utility": net_share
-            / (consumption - given.effort_cost * effort**power / power),
         }
 
     def frozen(self, score: float, log_consumption: float) -> tuple[Self, float]:
@@ -109,7 +102,6 @@ class RetailMarket:
             "wholesale_price": wholesale,
             "resale_value": resale,
             "unit_value": sold * wholesale + (1 - sold) * resale,
-            "marginal_utility": 1 / consumption,
         }
 
     def frozen(self, log_tightness: float, log_consumption: float) -> tuple[Self, float]:
@@ -124,7 +116,7 @@ Market = VarietyMarket | RetailMarket
 def production(given: Parameters, quarter: Quarter, log_productivity: Any) -> Any:
     """Output A n at the hours that the household chooses, from condition (N)."""
     productivity = np.exp(log_productivity)
-    reward = productivity * quarter["unit_value"] * quarter["marginal_utility"]
+    reward = productivity * utility_value(quarter)
     return productivity * (reward / given.labor_disutility) ** (1 / given.inverse_frisch)
 
 
@@ -136,9 +128,9 @@ def goods_gap(given: Parameters, quarter: Quarter, inventory: Any, log_productiv
 def carrying_gap(given: Parameters, quarter: Quarter, next_value: Any) -> Any:
     """Condition (E) as a relative error; `next_value` is a unit's expected utility next quarter."""
     carried = given.discount_factor * (1 - given.depreciation) * next_value
-    return quarter["resale_value"] * quarter["marginal_utility"] / carried - 1
+    return quarter["resale_value"] / quarter["consumption"] / carried - 1
 
 
 def utility_value(quarter: Quarter) -> Any:
     """What one more unit on offer is worth, in utility."""
-    return quarter["unit_value"] * quarter["marginal_utility"]
+    return quarter["unit_value"] / quarter["consumption"]

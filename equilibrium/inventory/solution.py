@@ -15,8 +15,6 @@ from equilibrium.inventory.steady import LinearRule, linearise, steady_controls
 from stockout import InputError, StockoutWarning
 from stockout.arrays import Floats
 
-_INTERNAL = ("marginal_utility", "unit_value")
-
 
 @dataclass(frozen=True)
 class Solution:
@@ -118,7 +116,7 @@ def _finite(values: ArrayLike, name: str) -> Floats:
 
 def _table(quarter: dict[str, Any], opening: Floats, log_productivity: Floats) -> pd.DataFrame:
     """A quarter's values with the national accounts, which are in physical units."""
-    columns = {name: value for name, value in quarter.items() if name not in _INTERNAL}
+    columns = {name: value for name, value in quarter.items() if name != "unit_value"}
     investment = quarter["inventory"] - opening
     if "stock" in quarter:
         columns["orders"] = quarter["stock"] - opening

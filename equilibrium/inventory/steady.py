@@ -67,7 +67,7 @@ def linearise(market: Market, controls: Floats) -> LinearRule:
 
     def logs(at: Floats) -> Floats:
         quarter = market.quarter(at[0], at[1])
-        kept = quarter["resale_value"] * quarter["marginal_utility"]
+        kept = quarter["resale_value"] / quarter["consumption"]
         levels = [quarter["inventory"], kept, utility_value(quarter), quarter["sales"]]
         return np.array([goods_gap(given, quarter, np.exp(at[2]), at[3]), *np.log(levels)])
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.linalg import lapack
+from scipy.special import ndtr
 
 from equilibrium.storage.motion import DRAIN, FILL, INFLOW
 from equilibrium.storage.scenario import Regime, Scenario
@@ -69,6 +70,8 @@ def forecast(
     probabilities = moments.filter(like="probability").clip(upper=1)
     moments = moments.assign(**probabilities, stock_variance=moments["stock_variance"] ** 0.5)
     errors = abs(fine - coarse).drop(columns="stock_variance")
+    end = "stockout_probability" if crisis else "full_probability"
+    errors[end] += _smear(solution, crisis, level, last / _CELLS, dates)
     distribution = {
         "time": np.repeat(dates, len(nodes)),
         "stock": np.tile(nodes, len(dates)),
@@ -79,6 +82,19 @@ def forecast(
         table.insert(0, "time", dates)
     moments = moments.rename(columns={"stock_variance": "stock_deviation"})
     return Forecast(moments, errors, pd.DataFrame(distribution))
+
+
+def _smear(solution: Solution, crisis: bool, stock: float, cell: float, dates: Floats) -> Floats:
+    """The error that extrapolation leaves around the jump when the starting atom reaches an end."""
+    given, at, top = solution.scenario.parameters, solution.motion.at, solution.max_stock
+    distance = stock if crisis else top - stock
+    if not (distance > 0 and (crisis or solution.capacity_binds)):
+        return np.zeros(len(dates))
+    arrival = at(DRAIN, stock) if crisis else at(FILL, top) - at(FILL, stock)
+    mass = np.exp(-arrival * (given.recovery_rate if crisis else given.crisis_rate))
+    # Where the speed falls to zero like a square root, the last cells add a logarithm.
+    spread = arrival * math.sqrt(cell / distance * math.log(math.e + distance / cell) + 1 / _STEPS)
+    return mass * ndtr(-abs(dates - arrival) / spread)
 
 
 def _point_mass(nodes: Floats, crisis: bool, stock: float) -> Floats:

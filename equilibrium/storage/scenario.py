@@ -9,24 +9,24 @@ from stockout.settings import BaseScenario, Settings, setting
 Regime = Literal["abundance", "crisis"]
 
 _RANGE = {"ge": 1e-9, "le": 1e9}
-_COST = {"ge": 0, "le": 1e9}
+_AMOUNT = {"ge": 0, "le": 1e9}
 
 
 class Parameters(Settings):
     """Table 1 of the paper, and the extensions of its section 6."""
 
-    interest_rate: float = setting(0.1, "r, per unit of time", **_COST)
-    storage_cost: float = setting(0.1, "c, per unit stored and unit of time", **_COST)
+    interest_rate: float = setting(0.1, "r, per unit of time", **_AMOUNT)
+    storage_cost: float = setting(0.1, "c, per unit stored and unit of time", **_AMOUNT)
     crisis_slope: float = setting(1.0, "beta_C: slope of excess supply in a crisis", **_RANGE)
     abundance_slope: float = setting(5.0, "beta_A: slope of excess supply in abundance", **_RANGE)
     crisis_price: float = setting(5.0, "p_C*: the price in a crisis without stocks", **_RANGE)
     abundance_price: float = setting(1.0, "p_A*: the price in abundance without storage", **_RANGE)
     crisis_rate: float = setting(1.0, "lam_C: rate of passing from abundance to crisis", **_RANGE)
     recovery_rate: float = setting(1.0, "lam_A: rate of passing from crisis to abundance", **_RANGE)
-    injection_cost: float = setting(0.0, "i, per unit put into store", **_COST)
-    release_cost: float = setting(0.0, "s, per unit taken out", **_COST)
+    injection_cost: float = setting(0.0, "i, per unit put into store", **_AMOUNT)
+    release_cost: float = setting(0.0, "s, per unit taken out", **_AMOUNT)
     capacity: float | None = setting(
-        None, "K: the most that can be stored; default: no limit", ge=0
+        None, "K: the most that can be stored; default: no limit", **_AMOUNT
     )
     price_peg: float | None = setting(None, "a constant price, held by a public buffer stock")
 
@@ -83,7 +83,7 @@ class Agents(Settings):
         "market", "market: N traders and N storers; economies: N independent economies"
     )
     storage_charge: float | None = setting(
-        None, "what storers pay in the no-arbitrage test; default: storage_cost", **_COST
+        None, "what storers pay in the no-arbitrage test; default: storage_cost", **_AMOUNT
     )
 
 
