@@ -1,0 +1,70 @@
+"""Iterate the rational rule against the offers that a town makes when shoppers follow it."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.town.best_response import best_rule, rule_value
+from abm.town.scenario import Learning
+from equilibrium.panic import Policy
+from equilibrium.panic.grid import Grid
+from stockout.arrays import Floats
+
+_ROUNDS_PER_TEST = 20
+_GRID_NOISE = 0.02  # in holding costs: what the grid alone makes of a gain that is zero
+
+
+class Lesson(NamedTuple):
+    """The rule that learning ended with, after `rounds` revisions, and what it still forgoes."""
+
+    policy: Policy
+    rounds: int
+    first_gain: float
+    gain: float
+    noise: float
+
+    @property
+    def converged(self) -> bool:
+        """Whether the gain is within noise."""
+        return self.gain <= self.noise
+
+
+def learn(
+    grid: Grid, policy: Policy, plan: Learning, rehearse: Callable[[Policy], Floats], unit: float
+) -> Lesson:
+    """Revise beliefs towards each rehearsal, with shrinking weights, and best-respond to them.
+
+    `rehearse` simulates a rule on fresh draws and returns its chances of each offer. `unit` is
+    the holding cost.
+    """
+    rounds, first_gain, belief = 0, None, None
+    while True:
+        offers, gain, noise = _test(grid, policy, plan.runs, rehearse)
+        first_gain = gain if first_gain is None else first_gain
+        lesson = Lesson(policy, rounds, first_gain, gain, noise + _GRID_NOISE * unit)
+        if lesson.converged or rounds == plan.rounds:
+            return lesson
+        for _ in range(min(_ROUNDS_PER_TEST, plan.rounds - rounds)):
+            rounds += 1
+            seen = offers if rounds % _ROUNDS_PER_TEST == 1 else rehearse(policy)
+            belief = seen if belief is None else belief + min(0.15, 3 / rounds) * (seen - belief)
+            policy = best_rule(grid, belief)
+
+
+def _test(
+    grid: Grid, policy: Policy, runs: int, rehearse: Callable[[Policy], Floats]
+) -> tuple[Floats, float, float]:
+    """The mean offers of some rehearsals, the gain under them, and the gain that noise explains.
+
+    A rule fitted to a sample gains from the sample's luck. That gain is quadratic in the error,
+    so on all runs it is a quarter of what one half's rule gains over the other's. We allow twice
+    that, as the rule on trial was fitted to a sample too.
+    """
+    halves = [sum(rehearse(policy) for _ in range(n)) / n for n in (runs // 2, runs - runs // 2)]
+    offers = np.mean(halves, axis=0)
+    fitted = [best_rule(grid, half) for half in halves]
+    values = np.array([[rule_value(grid, half, rule) for rule in fitted] for half in halves])
+    luck = (values[0, 0] - values[0, 1] + values[1, 1] - values[1, 0]) / 8
+    gain = rule_value(grid, offers, best_rule(grid, offers)) - rule_value(grid, offers, policy)
+    return offers, max(gain, 0.0), 2 * max(float(luck), 0.0)

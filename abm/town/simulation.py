@@ -1,0 +1,149 @@
+"""Run a town on either engine."""
+
+import itertools
+import warnings
+
+import numpy as np
+
+from abm.panic.rules import make_habits
+from abm.population import Engine, check_run
+from abm.streams import stream_key
+from abm.town import ledger as books
+from abm.town.agents import Classes, Shopper, Store, Town
+from abm.town.best_response import largest_offer, offer_chances
+from abm.town.fast_engine import run_fast
+from abm.town.layout import Layout, make_layout
+from abm.town.learning import Lesson, learn
+from abm.town.ledger import Ledger
+from abm.town.run import Run
+from abm.town.solution import Solution
+from abm.town.suppliers import Firm, Retailer
+from equilibrium.panic import Policy
+from stockout import InputError, StockoutWarning
+from stockout.arrays import Floats
+from stockout.memory import require_memory
+
+_BYTES_PER_AGENT = {"fast": 36, "simpy": 2000}
+_BYTES_PER_EVENT = 350  # the log, and the table made from it
+
+
+def memory_needed(solution: Solution, agents: int, engine: Engine) -> float:
+    """Bytes for one run. Raises `InputError` if the town is too large even without shoppers."""
+    scenario, weeks, steps = solution.scenario, solution.scenario.horizon, len(solution.grid.price)
+    firms = scenario.retailer_count * scenario.firms.count * scenario.has_firms
+    in_transit = scenario.has_firms * scenario.retailers.lead_time / solution.review_interval
+    each = _BYTES_PER_AGENT.get(engine, 0)
+    needed = scenario.store.count * (120 * weeks + 8 * in_transit + each)
+    needed += firms * (60 * weeks + each) + 80 * min(4 * weeks, 400) * (steps + 1000)
+    require_memory(
+        needed,
+        f"a town of {scenario.store.count:,} stores and {firms:,} firms over {weeks:g} weeks",
+        "lower store.count, firms.count or numerics.horizon",
+    )
+    return needed + each * agents
+
+
+def simulate(
+    solution: Solution,
+    agents: float,
+    seed: int = 0,
+    *,
+    replication: int = 0,
+    engine: Engine | None = None,
+    events: bool = False,
+    shopper: type[Shopper] = Shopper,
+    store: type[Store] = Store,
+    retailer: type[Retailer] = Retailer,
+    firm: type[Firm] = Firm,
+) -> Run:
+    """Run a town of `agents` shoppers, event by event.
+
+    Both engines give the same events from the same `seed` and `replication`. The default is
+    "fast", or "simpy" if any kind of agent is replaced by a subclass. With `events` the run keeps
+    its event log.
+    """
+    if not isinstance(solution, Solution):
+        raise InputError(f"simulate needs the result of abm.town.solve, not {solution!r:.40}")
+    classes = Classes(shopper, store, retailer, firm)
+    for name, given, base in zip(Classes._fields, classes, Classes(), strict=True):
+        if not (isinstance(given, type) and issubclass(given, base)):
+            raise InputError(
+                f"{name} must be a subclass of abm.town.{base.__name__}, not {given!r}"
+            )
+    is_custom = classes != Classes()
+    engine = engine or ("simpy" if is_custom else "fast")
+    size = check_run(agents, seed, replication, engine, bytes_per_agent=0)
+    check_run(size, 0, 0, bytes_per_agent=memory_needed(solution, size, engine) / size)
+    if is_custom and engine == "fast":
+        raise InputError("the compiled engine cannot run a subclass; use engine='simpy'")
+    layout = make_layout(solution, size, seed, replication)
+    _warn_of_small_stores(solution, size)
+    lesson = _learn(solution, size, stream_key(seed, replication, "rehearsal"), classes)
+    policy, players = lesson.policy if lesson else solution.panic.policy, None
+    if engine == "simpy":
+        players = classes
+    ledger = _play(solution, layout, policy, size, players, 1024 if events else 0)
+    if ledger.members[-1] > len(ledger.events) > 0:  # the compiled engine cannot grow its log
+        ledger = _play(solution, layout, policy, size, players, int(ledger.members[-1]))
+    return Run(solution, size, policy, lesson, layout, ledger)
+
+
+def _play(
+    solution: Solution,
+    layout: Layout,
+    policy: Policy,
+    agents: int,
+    classes: Classes | None,
+    room: int = 0,
+) -> Ledger:
+    """One run: on SimPy if there are `classes`, and with `room` for so many events."""
+    require_memory(room * _BYTES_PER_EVENT, f"a log of {room:,} events", "use fewer agents")
+    normal, steps = solution.panic.stationary, len(policy.threshold)
+    usual = np.full(steps, normal.threshold), np.full((steps, 1, 1), normal.target)
+    rational = (np.require(array, requirements="CW") for array in policy[1:])
+    habits = make_habits(Policy(policy.step, *rational)), make_habits(Policy(policy.step, *usual))
+    extra = max(layout.setting.gift, layout.customs.alarm_units)
+    # A subclass may hoard beyond any target; the books lump together stocks above their top.
+    most = max(policy.targets.max(), normal.target + extra) * (8 if classes else 1)
+    ledger = books.new_ledger(layout, policy.step, most, largest_offer(solution.grid), room)
+    if classes:
+        Town(layout, habits, ledger, agents, classes).run()
+    else:
+        run_fast(layout, *habits, ledger, agents)
+    return ledger
+
+
+def _learn(solution: Solution, agents: int, seed: int, classes: Classes) -> Lesson | None:
+    scenario, numbers = solution.scenario, itertools.count()
+    if scenario.learning is None:
+        return None
+
+    def rehearse(policy: Policy) -> Floats:
+        layout = make_layout(solution, agents, seed, next(numbers))
+        players = None if classes == Classes() else classes
+        return offer_chances(_play(solution, layout, policy, agents, players).offers)
+
+    unit = scenario.parameters.holding_cost
+    lesson = learn(solution.grid, solution.panic.policy, scenario.learning, rehearse, unit)
+    if not lesson.converged:
+        warnings.warn(
+            f"learning stopped after {lesson.rounds} rounds with a gain from best-responding that "
+            "is not within noise (see learning_gain and learning_noise), so the rule is not an "
+            "equilibrium of this town; more learning.rounds may help",
+            StockoutWarning,
+            stacklevel=3,
+        )
+    return lesson
+
+
+def _warn_of_small_stores(solution: Solution, agents: int) -> None:
+    scenario, normal = solution.scenario, solution.panic.stationary
+    weekly, purchase = agents / scenario.store.count, normal.target - normal.threshold
+    if scenario.store.count > 1 and weekly < purchase:
+        warnings.warn(
+            f"a store sells {weekly:.2g} units a week, less than one purchase ({purchase:.2g}), so "
+            "the results mostly show how store.rule treats an order larger than the shelf; "
+            "lower store.count, or use more shoppers",
+            StockoutWarning,
+            stacklevel=3,
+        )

@@ -1,0 +1,150 @@
+"""The SimPy engine's retailers and firms. Subclass `Retailer` or `Firm` to change a rule."""
+
+import math
+import numbers
+from collections.abc import Generator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import simpy
+
+from abm.rationing.rules import first_reset
+from abm.town import layout as plan
+from abm.town import ledger as books
+from abm.town import rules
+from stockout import InputError
+
+if TYPE_CHECKING:
+    from abm.town.agents import Store, Town
+
+Process = Generator[simpy.Event, None, None]
+
+
+def checked(agent: object, method: str, value: float, most: float = 1e300) -> float:
+    """What a subclass's method returned, if it is a quantity or a price."""
+    if not (isinstance(value, numbers.Real) and 0 <= value <= most):
+        wanted = "a finite number from 0" if most >= 1e300 else f"a number from 0 to {most:g}"
+        raise InputError(f"{type(agent).__name__}.{method} returned {value!r}, not {wanted}")
+    return float(value)
+
+
+class Firm:
+    """A supplier to one retailer. A subclass may override `choose_price` and `capacity`.
+
+    `normal_sales` is in units a week, `shipped` counts units since week 0, and `cash` is what it
+    has been paid.
+    """
+
+    def __init__(self, number: int, town: "Town", normal_sales: float) -> None:
+        self.number, self.town, self.normal_sales = number, town, normal_sales
+        self.shipped, self.cash = 0.0, 0.0
+        self._industry, self._key = town.layout.industry, town.layout.chain.reset_key
+        self._set(first_reset(self._key, number, False) / self._industry.reset_rate)
+
+    def price(self, week: float) -> float:
+        """The wholesale price, which inflation erodes between resets."""
+        return self._industry.money * math.exp(self._real(week))
+
+    def choose_price(self, week: float) -> float:
+        """The wholesale price to post at a reset. The first was before week 0."""
+        real = rules.reset_price(self._industry, week) - self._industry.inflation * week
+        return self._industry.money * math.exp(real)
+
+    def capacity(self, week: float) -> float:
+        """The most that it will ship at this review: more would cost more than its price."""
+        interval, real = self.town.layout.chain.interval, self._real(week)
+        return rules.supply_cap(self._industry, self.normal_sales, real, week, interval)
+
+    def live(self, clock: simpy.Environment) -> Process:
+        """Reset the price at Poisson dates."""
+        ledger, week, resets = self.town.ledger, 0.0, 0
+        while True:
+            week = rules.reset_week(self._industry, self._key, self.number, resets, week)
+            if week >= ledger.horizon:
+                return
+            yield clock.timeout(max(week - clock.now, 0.0))
+            self._set(week)
+            books.book_reset(self.town.books(), week, self.number, self.price(week))
+            resets += 1
+
+    def _set(self, week: float) -> None:
+        industry = self._industry
+        self._nominal = rules.reset_price(industry, week)
+        # As a ratio to the usual price, so that the usual price keeps all its digits.
+        chosen = checked(self, "choose_price", self.choose_price(week))
+        self._nominal += math.log(max(chosen / Firm.choose_price(self, week), 1e-300))
+
+    def _real(self, week: float) -> float:
+        return rules.real_price(self._industry, self._nominal, week)
+
+    def _appeal(self, review: int, week: float) -> float:
+        key = self.town.layout.chain.demand_key
+        return rules.appeal(self._industry, key, self.number, review, self._real(week))
+
+    def _ship(self, review: int, week: float, order: float) -> tuple[float, float]:
+        units = min(order, checked(self, "capacity", self.capacity(week), math.inf))
+        price, review = self.price(week), review - self.town.layout.chain.first_review
+        trade = (order, units, price, self._nominal)
+        books.book_shipment(self.town.books(), week, review, self.number, trade)
+        self.shipped += units
+        self.cash += units * price
+        return units, units * price
+
+
+class Retailer:
+    """The owner of some `stores`. A subclass may override `price`, `quota` and `order`.
+
+    `firms` are its suppliers, and `cash` is what its stores took less what it paid them.
+    """
+
+    def __init__(self, number: int, town: "Town") -> None:
+        self.number, self.town, self.cash = number, town, 0.0
+        self.stores: list[Store] = []
+        self.firms: list[Firm] = []
+        self._transit: dict[int, list[float]] = {}
+
+    def price(self, store: "Store", week: float) -> float:
+        """The price before tax."""
+        layout = self.town.layout
+        level = rules.price_level(layout.customs, layout.price_weeks, layout.price_factors, week)
+        return float(level * layout.stores[store.number, plan.MARKUP])
+
+    def quota(self, store: "Store", week: float) -> float:
+        """The most that one visit may buy; `math.inf` for no limit. `[quota]` applies as well."""
+        return float(self.town.layout.stores[store.number, plan.QUOTA])
+
+    def order(self, store: "Store", week: float) -> float:
+        """The units to order for a store at a review."""
+        return rules.order_up_to(store.target, store.shelf(week), store.on_order)
+
+    def live(self, clock: simpy.Environment) -> Process:
+        """Order at each review, and stock the shelves at each delivery."""
+        for week, kind, number in zip(*self.town.layout.timetable, strict=False):
+            if kind != plan.INSPECTION:
+                yield clock.timeout(max(week - clock.now, 0.0))
+                (self._review if kind == plan.REVIEW else self._deliver)(int(number), float(week))
+
+    def _review(self, number: int, week: float) -> None:
+        orders = [checked(self, "order", self.order(store, week)) for store in self.stores]
+        total, shipped, bill = float(np.cumsum(orders)[-1]), 0.0, 0.0
+        parts = np.array([firm._appeal(number, week) for firm in self.firms])
+        rules.split_order(total, parts)
+        for firm, part in zip(self.firms, parts.tolist(), strict=True):
+            units, cost = firm._ship(number, week, part)
+            shipped, bill = shipped + units, bill + cost
+        self.cash -= bill
+        fill, price = (shipped / total, bill / shipped) if shipped > 0 else (0.0, 0.0)
+        self._transit[number] = [fill * order for order in orders]
+        for store, order in zip(self.stores, orders, strict=True):
+            store.on_order += fill * order
+            trade = (store.shelf(week), order, fill * order, price)
+            books.book_order(self.town.books(), week, self.number, store.number, trade)
+
+    def _deliver(self, number: int, week: float) -> None:
+        normal = self.town.layout.stores[:, plan.NORMAL_DELIVERY]
+        arriving = self._transit.pop(number, None) or [normal[s.number] for s in self.stores]
+        for store, units in zip(self.stores, arriving, strict=True):
+            shelf = store.shelf(week)
+            books.book_delivery(self.town.books(), week, self.number, store.number, shelf, units)
+            store.received += units
+            store.on_order -= units
