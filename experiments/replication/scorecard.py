@@ -74,8 +74,12 @@ def _tally(claims: pd.DataFrame) -> Findings:
         f"under a fitted assumption, and {total['not-reproduced']} not at all"
     )
     verdict += f"; {total['needs-data']} need data (see --data)." if total["needs-data"] else "."
-    tables = {"verdicts": counts.reset_index(names="paper"), "claims": claims}
-    columns = ["paper", "where", "what", "published", "computed", "tolerance", "verdict", "reason"]
-    tables["scorecard"] = claims[columns]
+    table = claims.astype({"published": float, "computed": float, "tolerance": float})
+    first = ["paper", "where", "what", "published", "computed", "tolerance", "verdict", "reason"]
+    tables = {
+        "verdicts": counts.reset_index(names="paper"),
+        "claims": table[[*first, "relation", "id"]],
+    }
+    summary = [verdict, "Where a claim is a statement, the table has 1 for true and 0 for false."]
     results = {"counts": total.to_dict(), "claims": claims}
-    return Findings([verdict], results, tables, [], ["verdicts", "scorecard"])
+    return Findings(summary, results, tables, [], list(tables))
