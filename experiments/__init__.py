@@ -5,6 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from experiments.commands import simulate, solve, verify
+    from experiments.estimates.cycles import estimate_cycles
+    from experiments.estimates.fetch import fetch
+    from experiments.estimates.msvar import estimate_msvar
+    from experiments.estimates.pass_through import estimate_pass_through
+    from experiments.estimates.scanner import estimate_scanner
+    from experiments.estimates.time_use import estimate_time_use
     from experiments.findings import Outcome
     from experiments.replication.scorecard import replicate
     from experiments.run_folder import open_run, report
@@ -14,6 +20,12 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Outcome": "findings",
+    "estimate_cycles": "estimates.cycles",
+    "estimate_msvar": "estimates.msvar",
+    "estimate_pass_through": "estimates.pass_through",
+    "estimate_scanner": "estimates.scanner",
+    "estimate_time_use": "estimates.time_use",
+    "fetch": "estimates.fetch",
     "load_scenario": "scenario_files",
     "open_run": "run_folder",
     "replicate": "replication.scorecard",
@@ -28,6 +40,12 @@ _HOMES = {
 
 __all__ = [
     "Outcome",
+    "estimate_cycles",
+    "estimate_msvar",
+    "estimate_pass_through",
+    "estimate_scanner",
+    "estimate_time_use",
+    "fetch",
     "load_scenario",
     "open_run",
     "replicate",

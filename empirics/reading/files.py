@@ -10,7 +10,7 @@ import struct
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
@@ -25,6 +25,7 @@ from empirics.reading.table import Table
 from stockout import InputError
 
 Source = str | os.PathLike[str] | pd.DataFrame | Table
+Sources = Source | Iterable[Source]
 Columns = Collection[str] | Callable[[str], bool] | None
 
 _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
@@ -142,3 +143,13 @@ def read_table(
     frame = pd.concat([chunk.frame for chunk in chunks])
     skipped: Counter[str] = sum((chunk.skipped for chunk in chunks), Counter())
     return dataclasses.replace(chunks[0], frame=frame, skipped=skipped)
+
+
+def each_source(sources: Sources) -> Iterator[Source]:
+    """One source or several, in turn."""
+    if isinstance(sources, str | os.PathLike | pd.DataFrame | Table):
+        yield sources
+    elif isinstance(sources, Iterable):
+        yield from sources
+    else:
+        raise InputError(f"expected a file's path or a DataFrame, not {type(sources).__name__}")

@@ -80,9 +80,10 @@ class Table:
         return len(self.frame)
 
     def __repr__(self) -> str:
-        return f"<Table {self.name}: {len(self):,} rows of {self._listed()}>"
+        return f"<Table {self.name}: {len(self):,} rows of {self.listed()}>"
 
-    def _listed(self) -> str:
+    def listed(self) -> str:
+        """The names of the columns, for a message."""
         more = f" and {len(self.header) - 40} more" if len(self.header) > 40 else ""
         return ", ".join(name[:60] for name in self.header[:40]) + more
 
@@ -113,7 +114,7 @@ class Table:
             fixes.append("If that is several, set --separator or --header-row.")
         asked = " or ".join(f"'{name}'" for name in names)
         raise InputError(
-            " ".join([f"{self.name} has no column {asked}; it has {self._listed()}.", *fixes])
+            " ".join([f"{self.name} has no column {asked}; it has {self.listed()}.", *fixes])
         )
 
     def take(self, rows: Any) -> "Table":

@@ -10,19 +10,16 @@ from typing import Any
 import pandas as pd
 
 from empirics.reading import ReadOptions, Source, Table
-from empirics.reading.files import existing_file
+from empirics.reading.files import Sources, each_source, existing_file
 from stockout import InputError
-
-Sources = Source | Iterable[Source]
 
 
 def listed(sources: Sources) -> list[Source]:
     """One source or several, as a list that is not empty."""
-    is_one = isinstance(sources, str | os.PathLike | pd.DataFrame | Table)
-    found = [sources] if is_one or not isinstance(sources, Iterable) else list(sources)
+    found = list(each_source(sources))
     if not found:
         raise InputError("no data was given; name at least one file")
-    return found  # type: ignore[return-value]
+    return found
 
 
 def fingerprint(source: Source) -> dict[str, str]:

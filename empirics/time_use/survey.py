@@ -1,0 +1,207 @@
+"""Join the American Time Use Survey's files, in BLS's layouts or the R package atus's, by case."""
+
+import re
+from collections import Counter, defaultdict
+
+import numpy as np
+import pandas as pd
+
+from empirics.reading import Table
+from empirics.reading.header import name_key
+from empirics.time_use.people import People
+from stockout import InputError
+from stockout.arrays import Floats
+
+CASE = "tucaseid"
+# For each variable, the columns that may give it, the best first.
+_SOURCES = {
+    "weight": ("tufnwgtp", "tu06fwgt", "tufinlwgt", "tu20fwgt", "wt"),
+    "status": ("telfs", "labor_status"),
+    "earnings": ("trernwa", "weekly_earn"),
+    "sex": ("tesex", "pesex", "sex"),
+    "age": ("teage", "prtage", "age"),
+    "race": ("ptdtrace", "race"),
+    "partner": ("trsppres", "partner_hh"),
+    "partner_status": ("tespempnot", "partner_works"),
+    "children": ("trchildnum", "trhhchild", "hh_child"),
+    "year": ("tuyear",),
+    "weekday": ("tudiaryday",),
+    "month": ("diary_mo",),
+    "day": ("diary_day",),
+    "earlier_status": ("pemlr",),
+}
+# The R package's words, as BLS's codes.
+_WORDS: dict[str, dict[str, float]] = {
+    "status": {
+        "employed-at work": 1,
+        "employed-absent": 2,
+        "unemployed-layoff": 3,
+        "unemployed-looking": 4,
+        "not_in_labor_force": 5,
+    },
+    "sex": {"male": 1, "female": 2},
+    "race": {"white only": 1, "black only": 2, "asian only": 4, "other": 99},
+    "partner": {"spouse": 1, "cohabit": 2, "none": 3},
+    "partner_status": {"yes": 1, "no": 2},
+    "children": {"yes": 1, "no": 0},
+}
+_CODES, _DURATIONS = ("trcodep", "trcode", "tiercode"), ("tuactdur24", "dur")
+_TIERS = ("tutier1code", "tutier2code", "tutier3code")
+_OTHERS = (CASE, "tulineno", "tuactivity_n", "tudiarydate", *_CODES, *_DURATIONS, *_TIERS)
+_KNOWN = {name_key(name) for names in (*_SOURCES.values(), _OTHERS) for name in names}
+_ACTIVITY = re.compile(r"t(\d{6})")
+_WHERE = {"minutes": "the activity summary or the activity file", "race": "the ATUS-CPS file"}
+_WHERE |= dict.fromkeys(("sex", "age"), "the roster or the ATUS-CPS file")
+
+
+def is_shopping(code: Floats) -> np.ndarray:
+    """Purchases and services (07 to 09) and travel for them (1807 to 1809), less medical care."""
+    bought = np.isin(code // 10_000, (7, 8, 9)) & (code // 100 != 804)
+    return bought | (np.isin(code // 100, (1807, 1808, 1809)) & (code != 180_804))
+
+
+def is_wanted(key: str) -> bool:
+    """Whether a survey's column is of any use here."""
+    found = _ACTIVITY.fullmatch(key)
+    return key in _KNOWN or bool(found and is_shopping(np.array(float(found[1]))))
+
+
+def _minutes(table: Table, name: str) -> Floats:
+    values = table.numbers(name)
+    table.refuse((values < 0) | (values > 1440), name, "is not between 0 and 1440 minutes")
+    return values
+
+
+def _episodes(table: Table, cases: Floats) -> pd.DataFrame:
+    """Shopping minutes from a file with a row for each activity."""
+    if name := table.find(*_CODES):
+        code = table.whole_numbers(name)
+    else:
+        code = np.dot([10_000, 100, 1], [table.whole_numbers(table.column(t)) for t in _TIERS])
+    if episode := table.find("tuactivity_n"):
+        table.check_unique({table.column(CASE): cases, episode: table.numbers(episode)})
+    elif name and name_key(name) == "tiercode":
+        table.check_unique({table.column(CASE): cases, name: code})
+    minutes = _minutes(table, table.column(*_DURATIONS))
+    shopping = np.where(is_shopping(code), minutes, np.where(np.isnan(code), np.nan, 0))
+    places, distinct = pd.factorize(cases)
+    return pd.DataFrame({"minutes": np.bincount(places, shopping)}, distinct)
+
+
+def _respondents(table: Table, cases: Floats, notes: list[str]) -> pd.DataFrame:
+    """The known columns of a file with a row for each case, in BLS's codes and in dollars."""
+    table.check_unique({table.column(CASE): cases})
+    found = {}
+    for variable, sources in _SOURCES.items():
+        for source in sources:
+            if name := table.find(source):
+                values = table.codes(name, _WORDS.get(variable, {}))
+                found[source] = np.where(values < 0, np.nan, values)  # blank, unknown or refused
+    if "trhhchild" in found:
+        found["trhhchild"] = 2 - found["trhhchild"]
+    if "trernwa" in found:
+        paid = found["trernwa"][found["trernwa"] > 0]
+        if len(paid) and paid.max() < 20_000 and np.median(paid) < 2_000:
+            notes.append(f"TRERNWA in {table.name} is too small to be in cents: taken as dollars.")
+        else:
+            found["trernwa"] = found["trernwa"] / 100
+    if "tudiaryday" not in found and (name := table.find("tudiarydate")):
+        found["tudiaryday"] = (table.days(name) + 4) % 7 + 1
+    if activities := [name for name in table.frame if _ACTIVITY.fullmatch(name_key(name))]:
+        shopping = [_minutes(table, name) for name in activities if is_wanted(name_key(name))]
+        found["minutes"] = sum(shopping, np.zeros(len(table)))
+    return pd.DataFrame(found, cases)
+
+
+def _by_case(table: Table, notes: list[str], skipped: Counter[str]) -> pd.DataFrame:
+    cases = table.whole_numbers(table.column(CASE))
+    skipped.update(table.skipped + Counter({"without a case id": int(np.isnan(cases).sum())}))
+    kept = ~np.isnan(cases)
+    if line := table.find("tulineno"):
+        is_other = kept & (table.numbers(line) != 1)
+        skipped["of other household members"] += int(is_other.sum())
+        kept &= ~is_other
+    table, cases = table.take(kept), cases[kept]
+    if table.find(*_DURATIONS, *_CODES, *_TIERS):
+        return _episodes(table, cases)
+    return _respondents(table, cases, notes)
+
+
+def _join(parts: list[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
+    """Every file's columns over every case. Files that overlap must agree."""
+    cases = pd.Index(np.unique(np.concatenate([part.index for _, part in parts])))
+    joined: dict[str, Floats] = defaultdict(lambda: np.full(len(cases), np.nan))
+    for file, part in parts:
+        places = cases.get_indexer(part.index)
+        for source, column in part.items():
+            old, new = joined[source][places], column.to_numpy()
+            for row in np.flatnonzero(np.abs(old - new) > 1e-5 * np.abs(new))[:1]:
+                raise InputError(
+                    f"{file}: case {part.index[row]:.0f} has {source} {new[row]:g}, but "
+                    f"{old[row]:g} in an earlier file; give one release of the survey"
+                )
+            joined[source][places] = np.fmax(old, new)
+    variables = pd.DataFrame(index=cases)
+    for variable, sources in (_SOURCES | {"minutes": ("minutes",)}).items():
+        for source in filter(joined.__contains__, sources):
+            best = variables.get(variable)
+            variables[variable] = (
+                joined[source] if best is None else best.where(best.notna(), joined[source])
+            )
+    return variables
+
+
+def _require(raw: pd.DataFrame, tables: list[Table]) -> None:
+    optional = {"month", "day", "earlier_status"}
+    for variable in ("minutes", *_SOURCES):
+        if variable not in raw and variable not in optional:
+            names = _SOURCES.get(variable, ("t070101 and so on", *_DURATIONS))
+            held = "; ".join(f"{table.name} has {table.listed()}" for table in tables[:5])
+            raise InputError(
+                f"no file has a column for {variable.replace('_', ' ')} ({' or '.join(names)}); "
+                f"add {_WHERE.get(variable, 'the respondent file')}. {held}"
+            )
+
+
+def _retired(raw: pd.DataFrame, from_age: int) -> tuple[pd.Series, str]:
+    """Who is retired, and a sentence on how that is known."""
+    earlier = raw.get("earlier_status", raw["age"] * np.nan)
+    retired = (raw["status"] == 5) & (earlier == 5).where(earlier.notna(), raw["age"] >= from_age)
+    guessed = (earlier.isna() & (raw["status"] == 5)).sum()
+    proxy = f"retired is a proxy: not in the labour force and aged {from_age} or over."
+    if earlier.isna().all():
+        return retired, f"The files do not say who is retired, so {proxy}"
+    note = "Retired means retired at the CPS interview (PEMLR) and still out of the labour force."
+    return retired, note + (f" For {guessed:,} without PEMLR, {proxy}" if guessed else "")
+
+
+def read_survey(tables: list[Table], retirement_age: int) -> People:
+    """One row for each case that any file names."""
+    notes: list[str] = []
+    skipped: Counter[str] = Counter()
+    raw = _join([(table.name, _by_case(table, notes, skipped)) for table in tables])
+    # A case's id starts with its year, which single-year files do not otherwise give.
+    years = pd.Series(raw.index // 10**10, raw.index)
+    raw["year"] = raw.get("year", years).fillna(years)
+    if {"month", "day"} <= set(raw):
+        dates = pd.to_datetime(raw[["year", "month", "day"]], errors="coerce")
+        weekdays = (dates.dt.dayofweek + 1) % 7 + 1
+        raw["weekday"] = raw.get("weekday", weekdays).fillna(weekdays)
+    _require(raw, tables)
+
+    def among(variable: str, *codes: int) -> pd.Series:
+        return raw[variable].isin(codes).astype(float).where(raw[variable].notna())
+
+    retired, note = _retired(raw, retirement_age)
+    frame = raw[["minutes", "weight", "age", "year", "weekday"]].assign(
+        working=among("status", 1, 2),
+        earnings=raw["earnings"].round(2).where(among("status", 1, 2) == 1),
+        unemployed=among("status", 3, 4),
+        retired=retired.astype(float),
+        male=among("sex", 1),
+        black=among("race", 2),
+        single=among("partner", 3),
+        partner_not_employed=among("partner_status", 2).fillna(0),
+        child=np.sign(raw["children"]),
+    )
+    return People(frame.reset_index(drop=True), True, skipped, [note, *notes])

@@ -1,0 +1,83 @@
+"""`stockout estimate pass-through`."""
+
+import dataclasses
+from typing import Any, Unpack
+
+from empirics.pass_through import PanelColumns, PassThroughResult, fit_pass_through
+from empirics.pass_through.estimation import USUAL_COLUMNS
+from empirics.pass_through.panel import SHOCKS, Form
+from empirics.reading import Source
+from empirics.reading.options import AUTOMATIC, ReadOptions
+from experiments.charts import Chart, Layer, Line, Panel, Points, Rule
+from experiments.estimates.accounting import account_for_rows
+from experiments.estimates.files import identify_files, label_of
+from experiments.findings import Findings, Outcome, cell
+from experiments.jobs import RunOptions, carry_out
+
+_TITLE = "Pass-through of income shocks to spending"
+
+
+def estimate_pass_through(
+    file: Source,
+    *,
+    by: str | None = None,
+    form: Form | None = None,
+    net_of: str | None = None,
+    ages: tuple[int, int] | None = None,
+    columns: PanelColumns = USUAL_COLUMNS,
+    reading: ReadOptions = AUTOMATIC,
+    **options: Unpack[RunOptions],
+) -> Outcome:
+    """Run `empirics.fit_pass_through` on a file or a DataFrame, with tables and a report."""
+    choices: dict[str, Any] = {"by": by, "form": form, "net_of": net_of, "ages": ages}
+
+    def compute(_: object) -> Findings:
+        result = fit_pass_through(file, columns=columns, reading=reading, **choices)
+        return pass_through_findings(result, by or "")
+
+    inputs = identify_files([file], reading) | choices | {"columns": dataclasses.asdict(columns)}
+    label = label_of(file)
+    return carry_out("estimate pass-through", label, inputs, compute, title=_TITLE, **options)
+
+
+def pass_through_findings(result: PassThroughResult, by: str = "") -> Findings:
+    """What is printed, stored and drawn; `by` is what the groups are called."""
+    results: dict[str, Any] = result.params.to_dict() | {
+        "rows": result.nobs,
+        "standard_errors": result.bse,
+        "samples": result.samples.to_dict("index"),
+        "inequality": result.inequality.set_index("variable").to_dict("index"),
+    }
+    tidy = result.tidy().drop(columns="p_value")
+    tables = {"pass_through": tidy.assign(term=tidy["term"].str.replace("_", " "))}
+    points = Points("pass_through", "term", "estimate", "low", "high")
+    panels = [Panel("All households", "", "Share of the shock", [Rule(y=0), points])]
+    if result.groups is not None:
+        results["groups"] = tables["groups"] = result.groups
+        for color, term in enumerate(SHOCKS):
+            points = Points("groups", "group", "estimate", "low", "high", where={"term": term})
+            layers = [Rule(y=0), dataclasses.replace(points, color=color + 1)]
+            panels.append(Panel(f"{term.capitalize()} shocks", by, "Share of the shock", layers))
+    caption = "Covariance ratios with 95% intervals, clustered by household."
+    charts = [Chart("pass_through", _TITLE, panels, caption)]
+    tables |= {"inequality": result.inequality} if len(result.inequality) else {}
+    shown = list(tables)
+    if len(result.lorenz):
+        tables["lorenz"] = result.lorenz
+        charts.append(_lorenz_chart(result.lorenz["variable"].iloc[0]))
+    shares = [
+        f"{cell(result.params[term], 3) or 'an unknown share'} of a {term}" for term in SHOCKS
+    ]
+    verdict = f"Spending moves by {' and '.join(shares)} shock to log income."
+    found = Findings([verdict, *result.notes], results, tables, charts, shown)
+    return found + account_for_rows(result.steps, result.skipped)
+
+
+def _lorenz_chart(any_variable: str) -> Chart:
+    one = {"variable": any_variable}
+    layers: list[Layer] = [
+        Line("lorenz", "population", "share", by="variable"),
+        Line("lorenz", "population", "population", "dotted", label="equality", where=one, color=7),
+    ]
+    panel = Panel("Lorenz curves", "Share of households, poorest first", "Share of total", layers)
+    return Chart("lorenz", "Inequality", [panel], "All household-years pooled, retirees included.")

@@ -1,0 +1,158 @@
+"""`stockout estimate scanner`."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, Literal, Unpack
+
+import pandas as pd
+
+from empirics.reading.files import Sources, each_source
+from empirics.reading.options import AUTOMATIC, ReadOptions
+from empirics.scanner import ScannerColumns, ScannerResult, fit_scanner
+from empirics.scanner.estimation import USUAL_COLUMNS
+from experiments.charts import Band, Chart, Layer, Line, Panel, Rule
+from experiments.estimates.accounting import account_for_rows
+from experiments.estimates.files import fingerprint, identify_files, label_of, listed
+from experiments.findings import Findings, Outcome
+from experiments.jobs import RunOptions, carry_out
+from experiments.montecarlo import Execution
+from experiments.progress import track
+from experiments.scenario_files import ScenarioLike, load_scenario
+from stockout import InputError
+
+_TITLE = "Sales over the life of a price"
+
+
+def estimate_scanner(
+    files: Sources,
+    *,
+    products: Sources = (),
+    match_items: bool = False,
+    spell: Literal["level", "run"] = "level",
+    growth: Literal["mean", "log"] = "mean",
+    max_age: int = 208,
+    method: Literal["ols", "fgls"] = "ols",
+    shrinkage: float = 20.0,
+    cluster: str | Sequence[str] = ("block", "three-way"),
+    repair: bool = True,
+    anchor: int | None = None,
+    model: ScenarioLike | None = None,
+    columns: ScannerColumns = USUAL_COLUMNS,
+    reading: ReadOptions = AUTOMATIC,
+    **options: Unpack[RunOptions],
+) -> Outcome:
+    """Run `empirics.fit_scanner` on files or DataFrames, with tables, a figure and a report.
+
+    `model` is a rationing scenario, whose expected sales are drawn beside the estimate.
+    """
+    sources, catalogue = listed(files), list(each_source(products))
+    scenario = None if model is None else load_scenario(model)
+    if scenario is not None and scenario.model != "rationing":
+        raise InputError(f"--model needs a rationing scenario, but this one is {scenario.model}")
+    choices: dict[str, Any] = {"match_items": match_items, "spell": spell, "growth": growth}
+    choices |= {"max_age": max_age, "method": method, "shrinkage": shrinkage}
+    choices |= {"cluster": cluster, "repair": repair, "anchor": anchor}
+
+    def compute(execution: Execution) -> Findings:
+        data = track(sources, "Reading files", execution.progress)
+        result = fit_scanner(data, products=catalogue, columns=columns, reading=reading, **choices)
+        return scanner_findings(result, scenario)
+
+    inputs = identify_files(sources, reading) | choices
+    inputs |= {
+        "products": list(map(fingerprint, catalogue)),
+        "columns": dataclasses.asdict(columns),
+    }
+    inputs |= {"scenario": scenario.model_dump()} if scenario else {}
+    label = label_of(sources[0])
+    return carry_out("estimate scanner", label, inputs, compute, title=_TITLE, **options)
+
+
+def _model_curve(scenario: Any, ages: pd.Series, anchor: int) -> pd.Series:
+    """100 ln(expected sales), normalised as the estimate is."""
+    import numpy as np
+
+    from equilibrium.rationing import sales_by_age, solve
+
+    sales = sales_by_age(solve(scenario), int(ages.max())).set_index("week")["sales"]
+    gain = 100 * np.log(sales / sales[2])
+    return ages.map(gain) - gain[anchor] * (ages - 2) / (anchor - 2)
+
+
+def scanner_findings(result: ScannerResult, scenario: Any = None) -> Findings:
+    """What is printed, stored and drawn."""
+    curve, effects = result.curve(), result.tidy(0.01)
+    first, *others = result.covariances
+    for name in others:
+        other, suffix = result.curve(cluster=name), name.replace("-", "_").replace("+", "_")
+        curve = curve.join(other[["std_error", "low", "high"]].add_suffix(f"_{suffix}"))
+        effects[f"std_error_{suffix}"] = result.clustered(name).bse.to_numpy()
+    if scenario is not None:
+        curve["model"] = _model_curve(scenario, curve["age"], result.anchor)
+    effects["rows"] = result.rows_by_age.to_numpy()
+    by_age = curve.set_index("age")
+    peak = by_age.loc[: result.anchor, "estimate"].idxmax()
+    results = {
+        "rows": result.nobs,
+        "singletons": result.singletons,
+        "method": result.method,
+        "anchor": result.anchor,
+        "age_effects": result.params,
+        "age_effect_errors": {name: result.clustered(name).bse for name in result.covariances},
+        "unidentified_ages": result.unidentified,
+        "curve": by_age["estimate"],
+        "curve_errors": {
+            name: result.curve(cluster=name).set_index("age")["std_error"]
+            for name in result.covariances
+        },
+        "clusters": result.clusters,
+        "repaired": result.repaired,
+    }
+    results |= {"model_curve": by_age["model"]} if scenario is not None else {}
+    milestones = curve.loc[result.milestones().index]
+    milestones = milestones.drop(columns=milestones.filter(regex="^(low|high)_").columns)
+    tables = {"milestones": milestones, "curve": curve, "age_effects": effects}
+    verdict = _verdict(by_age.loc[peak], peak, result.anchor)
+    found = Findings([verdict, *result.notes], results, tables, shown=["milestones"])
+    found.charts.append(_chart(curve, first, others, result.anchor))
+    return found + account_for_rows(result.steps, result.skipped)
+
+
+def _verdict(top: pd.Series, peak: int, anchor: int) -> str:
+    if not top["estimate"] > 0:
+        return f"Sales never rise above the straight line from age 2 to age {anchor}."
+    band = f" (99% band {top['low']:.2f} to {top['high']:.2f})" if top["std_error"] >= 0 else ""
+    return (
+        f"Against the straight line from age 2 to age {anchor}, sales are highest at age {peak}: "
+        f"{top['estimate']:.2f}% above it{band}."
+    )
+
+
+def _chart(curve: pd.DataFrame, first: str, others: list[str], anchor: int) -> Chart:
+    def panel(title: str, table: str) -> Panel:
+        layers: list[Layer] = [
+            Rule(y=0),
+            Band(table, "age", "low", "high", label=f"99% band, {first} clusters", color=0),
+            Line(table, "age", "estimate", label="Estimate", color=0),
+        ]
+        ends = curve.filter(regex="^(low|high)_").columns
+        for place, end in enumerate(ends):
+            label = "" if place % 2 else f"99% band, {others[place // 2]} clusters"
+            layers.append(Line(table, "age", end, "dotted", label=label, color=7 - place // 2 % 5))
+        if "model" in curve:
+            layers.append(Line(table, "age", "model", "dashed", label="Model", color=1))
+        return Panel(title, "Age of the price (weeks)", "Sales (%)", layers)
+
+    panels = [panel("All identified ages", "curve")]
+    if curve["age"].max() > anchor:
+        young = curve[curve["age"] <= anchor].filter(regex="^(estimate|low|high|model)")
+        low, high = young.min().min(), young.max().max()
+        margin = 0.08 * (high - low) or 1.0
+        near = panel(f"Ages up to {anchor}", "curve")
+        near = dataclasses.replace(near, x_range=(0, anchor), y_range=(low - margin, high + margin))
+        panels.insert(0, near)
+    caption = (
+        f"100 times the summed age effects. They are identified only up to a straight line, so the "
+        f"curve is set to zero at ages 2 and {anchor}. Bands are pointwise."
+    )
+    return Chart("curve", _TITLE, panels, caption)
