@@ -50,7 +50,7 @@ def compiled(periods: int, draws: int) -> Callable[[], np.ndarray]:
     def run(sweeps: range) -> np.ndarray:
         record = run_chains(sampler, [np.random.SeedSequence(0)], sweeps, 1, False, None)
         found = sampler.in_data_units(record.parameters[0], data.mean().values, data.std().values)
-        variances, *stays = (np.diagonal(block, 0, 1, 2) for block in found[2:])
+        variances, *stays = (np.diagonal(block, 0, -2, -1) for block in found[2:])
         blocks = found.means, np.log(variances), *stays
         return np.hstack([block.reshape(sweeps.stop, -1) for block in blocks])
 

@@ -91,6 +91,12 @@ def average_shares(phases: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["phase", "count", "mean", "median", "ratio_of_sums"])
 
 
+def check_smoothing(smoothing: float | None) -> None:
+    """Beyond 1e10 the HP filter's equations lose too many digits."""
+    if smoothing is not None and not 0 < smoothing <= 1e10:
+        raise InputError(f"smoothing must be above 0 and at most 1e10, but is {smoothing}")
+
+
 def hp_cycle(values: Any, smoothing: float | None = None, *, log: bool = True) -> pd.Series:
     """The Hodrick-Prescott cycle of 100 times the log, or with `log=False` of the series itself.
 
@@ -101,8 +107,7 @@ def hp_cycle(values: Any, smoothing: float | None = None, *, log: bool = True) -
     series = as_series(values, "series")
     if smoothing is None:
         smoothing = 129_600 if unit_of(series.index) == "month" else 1600
-    if not 0 < smoothing <= 1e10:
-        raise InputError(f"smoothing must be above 0 and at most 1e10, but is {smoothing}")
+    check_smoothing(smoothing)
     if len(series) < 4:
         raise InputError(f"'{series.name}' has {len(series)} periods; the HP filter needs 4")
     if log:

@@ -69,7 +69,7 @@ class MSVAR:
         draws: int = 5000,
         burn: int = 1000,
         chains: int = 4,
-        start: Literal["data", "random"] = "data",
+        initial: Literal["data", "random"] = "data",
         seed: int = 0,
         workers: int | None = None,
         progress: Progress | None = None,
@@ -80,7 +80,7 @@ class MSVAR:
             maximum likelihood first, and "fixed" takes `regime_path`, `volatility_path` or both;
             their bands ignore doubt about those regimes.
         prior: by default `Prior()`, or `Prior.flat()` if no path is sampled.
-        start: "random" starts each chain from coin-flip paths, to look for other modes.
+        initial: "random" starts each chain from coin-flip paths, to look for other modes.
         workers: the most threads to use; the draws do not depend on it.
         progress: called now and then with the sweeps done and the sweeps in all.
         """
@@ -89,7 +89,7 @@ class MSVAR:
         root = np.random.SeedSequence(whole("seed", seed, 0))
         seeds = root.spawn(whole("chains", chains, 1, 1000))
         workers = whole("workers", (os.cpu_count() or 1) if workers is None else workers, 1)
-        _choice("start", start, ("data", "random"))
+        _choice("initial", initial, ("data", "random"))
         if not isinstance(prior, Prior | None):
             raise InputError("prior must be a Prior, such as Prior(lag_sd=0.5) or Prior.flat()")
         checks.check_variation(self._values, model)
@@ -97,7 +97,7 @@ class MSVAR:
         prior = self._checked_prior(prior, known, method)
         center, scale = scaling(prior, self._values[~model.masked])
         sampler = self._sampler(prior, known, is_ordered=regime_path is None)
-        records = run_chains(sampler, seeds, sweeps, workers, start == "random", progress)
+        records = run_chains(sampler, seeds, sweeps, workers, initial == "random", progress)
         posterior = Posterior(
             model,
             method,

@@ -1,13 +1,14 @@
 """Read dates, however they are spelled, as quarters or months."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stockout import InputError
+from stockout import InputError, StockoutWarning
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _YEAR, _NAME = r"(?P<year>\d{4})", rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?"
@@ -27,6 +28,7 @@ _SPELLINGS = [
         r"(?P<year>(?:1[789]|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)?",
     )
 ]
+_SHORT_YEAR = re.compile(r"(\d\d?([-/.])\d\d?\2|(?:\d\d?-)?[A-Za-z]{3}-)(\d\d)")
 EXAMPLES = "1947Q1, 1947-01, 1947-01-01 or 3/1/1959"
 
 
@@ -63,12 +65,30 @@ def is_date(label: Any) -> bool:
     return bool(read_date(label) or read_date(label, otherwise=True))
 
 
-def to_periods(labels: Sequence[Any], where: str) -> pd.PeriodIndex:
+def with_centuries(labels: list[Any], where: str = "") -> list[Any]:
+    """Complete two-digit years, as in 3/1/59, so that the last falls in 1950 to 2049.
+
+    That is a guess, so it warns if `where` names the dates.
+    """
+    found = [match for label in labels if (match := _SHORT_YEAR.fullmatch(str(label).strip()))]
+    if not found or len(found) < len(labels):
+        return labels
+    years = np.unwrap([int(match[3]) for match in found], period=100)
+    years += (2049 - years.max()) // 100 * 100
+    if where:
+        message = f"{where}: two-digit years were read as {years.min()} to {years.max()}"
+        warnings.warn(message, StockoutWarning, stacklevel=2)
+    return [f"{match[1]}{year}" for match, year in zip(found, years, strict=True)]
+
+
+def to_periods(labels: Sequence[Any], where: str, order: str | None = None) -> pd.PeriodIndex:
     """Quarters or months for dates that rise throughout or fall throughout.
 
-    Of the two readings of an ambiguous spelling, the one that gives a regular calendar is taken.
+    Of the two readings of an ambiguous spelling, the one that gives a regular calendar is taken,
+    unless `order` is "mdy" or "dmy".
     """
-    readings = [[read_date(label, otherwise=way) for label in labels] for way in (False, True)]
+    ways = [order == "dmy"] if order and ":" not in str(labels[0])[:5] else [False, True]
+    readings = [[read_date(label, otherwise=way) for label in labels] for way in ways]
     dates = min(readings, key=_irregularity)
     if None in dates:
         label = labels[dates.index(None)]

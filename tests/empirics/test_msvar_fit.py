@@ -183,7 +183,7 @@ def test_the_staged_method_finds_well_separated_regimes(economy):
     ],
 )
 def test_every_shape_of_model_gives_every_table(data, method, lags, options, free):
-    fit = quietly(MSVAR(data, lags, **options), method, start="random")
+    fit = quietly(MSVAR(data, lags, **options), method, initial="random")
     assert len(fit.summary()) == free
     for table in (fit.summary(), fit.moments(), fit.impulse_responses(2), fit.forecast(2)):
         assert np.isfinite(table[["median", "low", "high"]]).all(axis=None)
@@ -212,7 +212,9 @@ def messages(model, *arguments, **options):
 def test_warnings_say_what_is_wrong(economy, data):
     far = Prior(mean_shifts=[-50, 0])
     assert "recession regime is all but empty" in messages(MSVAR(data, 0), prior=far)
-    assert "the chains disagree: R-hat" in messages(MSVAR(data, 1), draws=8, burn=0, start="random")
+    assert "the chains disagree: R-hat" in messages(
+        MSVAR(data, 1), draws=8, burn=0, initial="random"
+    )
     flag = 1 - economy.regime_path
     assert "give 1 minus it" in messages(MSVAR(data, 0), "fixed", regime_path=flag)
     assert "in place of the flat one" in messages(MSVAR(data[:40], 5), "staged")
