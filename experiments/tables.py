@@ -106,18 +106,18 @@ def load_table(folder: Path, entry: dict[str, Any]) -> pd.DataFrame:
 def _read_csv(path: Path, types: dict[str, str]) -> pd.DataFrame:
     if not path.read_bytes().endswith(b"\n"):
         raise ValueError(f"{path.name} is cut short")
-    timed = {n: kind for n, kind in types.items() if kind.startswith(("datetime", "timedelta"))}
+    # Floats are read as text too, because older pandas parses some of them one bit off.
+    parsed = {name: kind for name, kind in types.items() if re.match("(?i)float|date|time", kind)}
     table = pd.read_csv(
         path,
         dtype={
-            place: str if kind == "text" or name in timed else kind
+            place: object if kind == "text" or name in parsed else kind
             for place, (name, kind) in enumerate(types.items())
         },
         index_col=False,
         keep_default_na=False,
         na_values=[""],
         skip_blank_lines=False,
-        float_precision="round_trip",
     )
     found = [name.removeprefix("'") for name in table.columns]
     if len(found) != len(types) or any(b and a != b for a, b in zip(found, types, strict=True)):
@@ -128,7 +128,9 @@ def _read_csv(path: Path, types: dict[str, str]) -> pd.DataFrame:
             table[name] = table[name].map(lambda text: text.removeprefix("'"), na_action="ignore")
         elif kind.startswith("datetime"):
             table[name] = pd.to_datetime(table[name], format="ISO8601", utc="," in kind)
-    return table.astype(timed)
+        elif kind.lower().startswith("float"):
+            table[name] = table[name].to_numpy(float)
+    return table.astype(parsed)
 
 
 def check_panel_path(path: Path) -> None:

@@ -28,6 +28,12 @@ def connect(address: str) -> Iterator[Any]:
         import distributed
     except ImportError:
         raise InputError('a scheduler needs Dask: pip install "stockout[cluster]"') from None
+
+    class Client(distributed.Client):
+        def start(self, **options: Any) -> None:
+            # Dask's own timeout leaves out the handshake, so a silent port would hang for ever.
+            super().start(callback_timeout=1.25 * CONNECT_SECONDS, **options)
+
     # Dask logs tracebacks for faults that it mends, or that reach the caller as errors anyway.
     logger = logging.getLogger("distributed")
     level, client = logger.level, None
@@ -36,9 +42,7 @@ def connect(address: str) -> Iterator[Any]:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", distributed.versions.VersionMismatchWarning)
-                client = distributed.Client(
-                    address.strip(), timeout=CONNECT_SECONDS, set_as_default=False
-                )
+                client = Client(address.strip(), timeout=CONNECT_SECONDS, set_as_default=False)
         except Exception as error:
             cause = "no answer" if isinstance(error, OSError) else str(error) or repr(error)
             raise InputError(

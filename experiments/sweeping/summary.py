@@ -12,33 +12,37 @@ from experiments.sweeping.figures import charts
 from experiments.sweeping.grid import Point, as_text
 from experiments.sweeping.running import Answer, Populations
 from stockout import StockoutWarning
+from stockout.arrays import Floats
 
 _QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 _DIAGNOSTICS = ("residual", "converged", "iterations")
 _MAX_SHOWN = 6
 
 
-def _interval(values: pd.Series) -> tuple[float, float, float, float]:
+def _interval(values: Floats) -> tuple[float, float, float, float]:
     """The mean, its standard error, and the ends of its 95% Student interval."""
     from scipy.special import stdtrit
 
-    mean, error = values.mean(), values.sem()
-    half = error * stdtrit(values.count() - 1, 0.975) if values.count() > 1 else np.nan
+    if (count := len(values)) < 2:
+        return values[0] if count else np.nan, np.nan, np.nan, np.nan
+    mean, error = values.mean(), values.std(ddof=1) / np.sqrt(count)
+    half = error * stdtrit(count - 1, 0.975)
     return mean, error, mean - half, mean + half
 
 
-def describe_draws(draws: pd.Series, baseline: pd.Series) -> dict[str, float]:
+def _describe(draws: Floats, baseline: Floats) -> dict[str, float]:
     """One statistic at one point, and its difference from the baseline replication by replication.
 
     Values that are not finite are left out, and so are the pairs that they are part of.
     """
-    draws, baseline = draws.where(np.isfinite(draws)), baseline.where(np.isfinite(baseline))
+    usable, paired = draws[np.isfinite(draws)], np.isfinite(draws) & np.isfinite(baseline)
+    quantiles = np.quantile(usable if len(usable) else [np.nan], list(_QUANTILES.values()))
     names = ("difference", "difference_se", "difference_low", "difference_high")
     return {
-        **dict(zip(("mean", "se", "low", "high"), _interval(draws), strict=True)),
-        **dict(zip(_QUANTILES, draws.quantile(list(_QUANTILES.values())), strict=True)),
-        **dict(zip(names, _interval(draws - baseline), strict=True)),
-        "count": int(draws.count()),
+        **dict(zip(("mean", "se", "low", "high"), _interval(usable), strict=True)),
+        **dict(zip(_QUANTILES, quantiles, strict=True)),
+        **dict(zip(names, _interval(draws[paired] - baseline[paired]), strict=True)),
+        "count": len(usable),
     }
 
 
@@ -58,8 +62,7 @@ def _statistics(answers: Sequence[Answer], baseline: Answer) -> dict[str, pd.Dat
     for index, answer in enumerate(answers):
         for name, draws in answer.samples.items():
             base = baseline.samples.get(name, np.full(len(draws), np.nan))
-            described = describe_draws(pd.Series(draws), pd.Series(base))
-            rows.setdefault(name, {})[index] = described
+            rows.setdefault(name, {})[index] = _describe(draws, base)
     return {name: pd.DataFrame.from_dict(table, orient="index") for name, table in rows.items()}
 
 

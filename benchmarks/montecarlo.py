@@ -1,0 +1,104 @@
+"""The Monte Carlo runner: its speed-up, overhead, memory and growth, and a sweep."""
+
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import experiments
+from abm.streams import stream_key, uniforms
+from benchmarks.harness import measure, ratio, require, show
+from experiments.montecarlo import Batch, Execution, Sample, run_batches
+
+_DRAWS = 20_000  # few enough to stay in a core's own cache
+
+
+def _replicate(passes: int, draws: int, replication: int) -> Sample:
+    key = stream_key(0, replication, "benchmark")
+    means = [uniforms(key, draws, number).mean() for number in range(passes)]
+    return {"mean": sum(means) / passes, "first": means[0], "path": np.full(10, means[-1])}
+
+
+def _passes_in(seconds: float) -> int:
+    _replicate(1, _DRAWS, 0)
+    started = time.perf_counter()
+    _replicate(500, _DRAWS, 0)
+    return int(500 * seconds / (time.perf_counter() - started)) + 1
+
+
+def _runner(passes: int, draws: int, count: int, workers: int | None) -> Callable[[], Any]:
+    """Every round stores its replications, and starts its workers, afresh."""
+    work = partial(_replicate, passes, draws)
+    run_batches([Batch("warm-up", work, 1)], Execution(workers=1))
+
+    def run() -> tuple[float, float]:
+        with tempfile.TemporaryDirectory() as folder:
+            execution = Execution(workers=workers, store=Path(folder))
+            harvest = run_batches([Batch("benchmark", work, count)], execution)
+        return float(harvest.samples[0]["mean"].sum()), harvest.seconds
+
+    return run
+
+
+def _plain_loop(count: int) -> Callable[[], Any]:
+    _replicate(1, 10, 0)
+    return lambda: float(np.array([_replicate(1, 10, n)["mean"] for n in range(count)]).sum())
+
+
+def _sweep(points: int, agents: int, replications: int) -> Callable[[], Any]:
+    def run(count: int = points) -> int:
+        vary = {"shock.start": np.linspace(0, 2, count)}
+        outcome = experiments.sweep("panic", vary, agents=agents, replications=replications)
+        return len(outcome.results["points"])
+
+    run(1)
+    return run
+
+
+def speed_up(count: int = 200, seconds: float = 0.1) -> None:
+    setup = partial(_runner, _passes_in(seconds), _DRAWS, count)
+    one, two = measure({str(n): partial(setup, n) for n in (1, 2)}, rounds=1).values()
+    require(one.value[0] == two.value[0], "one worker and two")
+    what = f"2 workers against 1, {count} replications of {one.seconds / count:.2f} s"
+    show(f"{what}, with start-up", ratio(one, two), "times", least=1.8)
+    show(f"{what}, simulate_seconds", one.value[1] / two.value[1], "times", least=1.8)
+
+
+def overhead(count: int = 100_000) -> None:
+    setups = {
+        "loop": partial(_plain_loop, count),
+        "tenth": partial(_runner, 1, 10, count // 10, 1),
+        "whole": partial(_runner, 1, 10, count, 1),
+    }
+    loop, tenth, whole = measure(setups, rounds=3).values()
+    require(loop.value == whole.value[0], "the runner and a plain loop")
+    extra = 1000 * (whole.seconds - loop.seconds) / count
+    show("overhead per stored replication, over a plain loop", extra, "ms", most=1)
+    for size, timing in ((count // 10, tenth), (count, whole)):
+        show(f"{size:,} small replications: time", timing.seconds, "s")
+        show(f"{size:,} small replications: peak memory", 1000 * timing.gigabytes, "MB", most=500)
+    growth = ratio(whole, tenth) / 10
+    show(f"time per replication, {count:,} against {count // 10:,}", growth, "times", most=1.2)
+
+
+def sweeps(points: int = 4, agents: int = 1000, replications: int = 20) -> None:
+    sizes = (points, 10 * points)
+    setups = {str(size): partial(_sweep, size, agents, replications) for size in sizes}
+    for size, timing in measure(setups, rounds=1).items():
+        what = f"panic sweep, {size} points x {replications} replications of {agents:,}"
+        show(f"{what}: time", timing.seconds, "s")
+        show(f"{what}: caller's memory", 1000 * timing.gigabytes, "MB")
+
+
+def main() -> None:
+    speed_up()
+    overhead()
+    sweeps()
+
+
+if __name__ == "__main__":
+    main()
