@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint bench install clean
+.PHONY: demo test test-slow lint bench docs install clean
 
 demo: $(VENV)/.core
 	$(BIN)/stockout verify panic
@@ -22,6 +22,9 @@ lint: $(VENV)/.dev
 # make bench ONLY="panic scanner" runs some of them.
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ONLY)
+
+docs: $(VENV)/.core
+	$(BIN)/python docs/generate.py
 
 install: $(VENV)/.dev
 
