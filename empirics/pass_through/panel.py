@@ -15,7 +15,7 @@ Form = Literal["levels", "logs", "changes"]
 SHOCKS = {"permanent": "permanent_shock", "transitory": "transitory_shock"}
 _HOUSEHOLD = ("household", "id", "household_id", "hhid")
 _YEAR = ("year", "period", "wave")
-# In the order of preference: the replication file's changes reach a year further back than its logs.
+# The best first: the replication file's changes reach a year further back than its logs.
 _USUAL: dict[Form, dict[str, tuple[str, ...]]] = {
     "changes": {"income": ("duy",), "spending": ("duc",)},
     "logs": {"income": ("log_income", "uy"), "spending": ("log_spending", "log_consumption", "uc")},

@@ -75,7 +75,7 @@ def _date_prices(
     spell: Integers,
     age: Integers,
 ) -> None:
-    """The five filters, each judged on a good's whole series, and the survivors' spells and ages."""
+    """The five filters, each judged on a good's whole series; and survivors' spells and ages."""
     number = -1
     for good in range(len(starts) - 1):
         first, end = starts[good], starts[good + 1]

@@ -50,13 +50,17 @@ class TimeUseResult(Regression):
         """The four side by side as text, standard errors in brackets, without calendar dummies."""
         table = self.tidy_all()
         table = table[~table["term"].str.match(r"(year|weekday)_")]
-        cells = table["estimate"].map("{:.4f}".format) + table["std_error"].map(" ({:.4f})".format)
+        cells = table["estimate"].map(_digits) + " (" + table["std_error"].map(_digits) + ")"
         wide = table.assign(cell=cells).pivot(index="term", columns="specification", values="cell")
         return wide.loc[table["term"].unique()].fillna("").rename_axis(columns=None).reset_index()
 
     def summary(self) -> Summary:
         """The choices made, the four regressions and the sample."""
         return summarise("Shopping time", self.notes, self.comparison(), self.steps)
+
+
+def _digits(value: float) -> str:
+    return f"{value:.1e}" if 0 < abs(value) < 5e-4 else f"{value:.4f}"
 
 
 def _read(data: Sources, columns: DiaryColumns, reading: ReadOptions, retirement: int) -> People:

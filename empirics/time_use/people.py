@@ -50,10 +50,10 @@ class People:
         minutes = self.frame["minutes"]
         most = minutes.quantile(0.99)
         kept, drops = minutes <= most, f"minutes above {most:.6g}"
-        if "earnings" in self.frame and (earnings := self.frame["earnings"]).notna().any():
-            # The survey's top code is itself the 99th percentile, so the percentile goes too.
-            if (top := earnings.quantile(0.99)) > earnings.median():
-                kept, drops = kept & ~(earnings >= top), f"{drops}, earnings from {top:.6g}"
+        earnings = self.frame.get("earnings", minutes * np.nan)
+        # The survey's top code is itself the 99th percentile, so the percentile goes too.
+        if earnings.notna().any() and (top := earnings.quantile(0.99)) > earnings.median():
+            kept, drops = kept & ~(earnings >= top), f"{drops}, earnings from {top:.6g}"
         self.keep("trimmed", drops, kept)
 
 

@@ -185,7 +185,7 @@ def read_survey(tables: list[Table], retirement_age: int) -> People:
     raw["year"] = raw.get("year", years).fillna(years)
     if {"month", "day"} <= set(raw):
         dates = pd.to_datetime(raw[["year", "month", "day"]], errors="coerce")
-        weekdays = (dates.dt.dayofweek + 1) % 7 + 1
+        weekdays = (dates.dt.day_of_week + 1) % 7 + 1
         raw["weekday"] = raw.get("weekday", weekdays).fillna(weekdays)
     _require(raw, tables)
 

@@ -12,5 +12,5 @@ def account_for_rows(steps: pd.DataFrame, skipped: dict[str, int]) -> Findings:
     table = steps.loc[is_shown, ["drops", "dropped", "rows"]].replace(
         {"drops": {"": "(rows read)"}}
     )
-    table.columns = ["left_out", "rows", "rows_left"]
+    table.columns = ["step", "dropped", "rows_left"]
     return Findings(results=results, tables={"sample": table}, shown=["sample"])

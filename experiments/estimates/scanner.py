@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any, Literal, Unpack
 
+import numpy as np
 import pandas as pd
 
 from empirics.reading.files import Sources, each_source
@@ -36,7 +37,7 @@ def estimate_scanner(
     cluster: str | Sequence[str] = ("block", "three-way"),
     repair: bool = True,
     anchor: int | None = None,
-    model: ScenarioLike | None = None,
+    model: "ScenarioLike | None" = None,
     columns: ScannerColumns = USUAL_COLUMNS,
     reading: ReadOptions = AUTOMATIC,
     **options: Unpack[RunOptions],
@@ -70,8 +71,6 @@ def estimate_scanner(
 
 def _model_curve(scenario: Any, ages: pd.Series, anchor: int) -> pd.Series:
     """100 ln(expected sales), normalised as the estimate is."""
-    import numpy as np
-
     from equilibrium.rationing import sales_by_age, solve
 
     sales = sales_by_age(solve(scenario), int(ages.max())).set_index("week")["sales"]

@@ -1,0 +1,123 @@
+"""The scanner regression beside pyfixest and at the paper's size; then the other micro estimators.
+
+Usage: python -m benchmarks.scanner [SCALE], where a SCALE below 1 shrinks every size.
+"""
+
+import sys
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import empirics
+import experiments
+from benchmarks.harness import measure, ratio, require, show
+from experiments.tables import write_panel
+
+ROWS_PER_GOOD = 300  # a little under what the filters leave of 399 weeks
+Workload = Callable[[], Any]
+
+
+def _panel(rows: float) -> Iterator[pd.DataFrame]:
+    from abm.rationing.scanner import scanner_panel
+    from equilibrium.rationing import solve
+
+    solution = solve(experiments.load_scenario("rationing"))
+    return scanner_panel(solution, max(round(rows / ROWS_PER_GOOD), 16))
+
+
+def _scanner(path: Path, in_memory: bool, **options: Any) -> Workload:
+    """From the raw panel: reading, sorting and the filters are timed too."""
+    warnings.simplefilter("ignore")
+    empirics.fit_scanner(_panel(0), **options)
+    data = pd.read_parquet(path) if in_memory else path
+
+    def run() -> tuple[int, pd.DataFrame]:
+        result = empirics.fit_scanner(data, **options)
+        return result.nobs, result.tidy().set_index("age")
+
+    return run
+
+
+def _pyfixest(path: Path) -> Workload:
+    """From rows that are already filtered, differenced and numbered by cell."""
+    import pyfixest
+
+    warnings.simplefilter("ignore")
+    rows = empirics.scanner_rows(path)[["block", "week", "age", "growth"]]
+    rows["cell"] = rows.groupby(["block", "week"]).ngroup()
+    fit = partial(pyfixest.feols, "growth ~ C(age) | cell", vcov={"CRV1": "block"})
+    fit(rows.head(5000), vcov="iid")
+
+    def run() -> pd.DataFrame:
+        table = fit(rows, store_data=False, copy_data=False).tidy()
+        return table.set_axis([int(name.split("T.")[-1].strip("]")) for name in table.index])
+
+    return run
+
+
+def _households(estimator: str, rows: int) -> Workload:
+    random, place = np.random.default_rng(0), np.arange(rows)
+    frame = pd.DataFrame({"household": place // 10, "year": place % 10})
+    frame["age"] = frame["household"] % 55 + frame["year"]
+    frame["retired"] = frame["age"] > 35
+    frame[["income", "spending", "minutes"]] = random.lognormal(size=(rows, 3))
+    warnings.simplefilter("ignore")
+    fit = getattr(empirics, estimator)
+    fit(frame.head(1000))
+    return lambda: fit(frame).nobs
+
+
+def _beside_pyfixest(path: Path) -> None:
+    setups = {
+        "ours": partial(_scanner, path, True, cluster="block"),
+        "full": partial(_scanner, path, True),
+        "pyfixest": partial(_pyfixest, path),
+    }
+    ours, full, peer = measure(setups, rounds=1).values()
+    rows, table = ours.value
+    if table["estimate"].notna().all():  # otherwise the two choose different bases
+        found = table.loc[peer.value.index, ["estimate", "std_error"]]
+        expected = peer.value[["Estimate", "Std. Error"]]
+        require(np.allclose(found, expected, rtol=1e-5, atol=1e-8), "age effects or their errors")
+    else:
+        require(np.isclose(table["estimate"][4], peer.value["Estimate"][4]), "the effect of age 4")
+    show(f"scanner, {rows:,} rows, block clusters", ours.seconds, "s")
+    show("  with three-way clusters too", full.seconds, "s")
+    show("  pyfixest with age dummies, block clusters", peer.seconds, "s")
+    show("  faster than pyfixest (aim: 150)", ratio(peer, ours), "times", least=50)
+    show("  memory", ours.gigabytes, "GB")
+    show("  share of pyfixest's memory", ours.gigabytes / peer.gigabytes, "", most=0.1)
+
+
+def _from_parquet(path: Path, method: str, **targets: dict[str, float]) -> None:
+    timing = measure({"ours": partial(_scanner, path, False, method=method)}, rounds=1)["ours"]
+    what = f"scanner, {timing.value[0]:,} rows from Parquet, {method}, both covariances"
+    show(what, timing.seconds, "s", **targets.get("time", {}))
+    show("  memory", timing.gigabytes, "GB", **targets.get("memory", {}))
+
+
+def main(scale: float = 1.0) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "panel.parquet")
+        write_panel(_panel(1e6 * scale), path)
+        _beside_pyfixest(path)
+        write_panel(_panel(2.1e6 * scale), path)
+        _from_parquet(path, "ols")
+        _from_parquet(path, "fgls")
+        write_panel(_panel(21e6 * scale), path)
+        _from_parquet(path, "ols", time={"most": 45}, memory={"most": 3})
+    for estimator in ("fit_time_use", "fit_pass_through"):
+        for rows in (round(130_000 * scale), round(1_300_000 * scale)):
+            timing = measure({"ours": partial(_households, estimator, rows)}, rounds=1)["ours"]
+            show(f"{estimator}, a panel of {rows:,} rows", timing.seconds, "s")
+            show("  memory", timing.gigabytes, "GB")
+
+
+if __name__ == "__main__":
+    main(*map(float, sys.argv[1:]))
