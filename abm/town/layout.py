@@ -137,8 +137,6 @@ def _timetable(solution: Solution, chain: Chain, key: int) -> Timetable:
     }
     week, number = (np.concatenate(column) for column in zip(*parts.values(), strict=True))
     kind = np.repeat(list(parts), [len(dates) for dates, _ in parts.values()])
-    order = np.lexsort((kind, number, week))
+    order = np.lexsort((kind, week))
     order = order[week[order] < edges[-1] - 1e-9]
-    return Timetable(
-        np.append(week[order], np.inf), kind[order], number[order].astype(np.int64)
-    )  # fmt: skip
+    return Timetable(np.append(week[order], np.inf), kind[order], number[order].astype(np.int64))

@@ -45,11 +45,24 @@ def learn(
         lesson = Lesson(policy, rounds, first_gain, gain, noise + _GRID_NOISE * unit)
         if lesson.converged or rounds == plan.rounds:
             return lesson
+        rules: list[Policy] = []
         for _ in range(min(_ROUNDS_PER_TEST, plan.rounds - rounds)):
-            rounds += 1
-            seen = offers if rounds % _ROUNDS_PER_TEST == 1 else rehearse(policy)
+            rounds, seen = rounds + 1, rehearse(rules[-1]) if rules else offers
             belief = seen if belief is None else belief + min(0.15, 3 / rounds) * (seen - belief)
-            policy = best_rule(grid, belief)
+            rules.append(best_rule(grid, belief))
+        policy = _mixture(rules)
+
+
+def _mixture(rules: list[Policy]) -> Policy:
+    """The mean threshold, and a lottery over the targets.
+
+    Near an equilibrium buyers are almost indifferent, so single best responses jump about.
+    """
+    width = max(rule.targets.shape[1] for rule in rules)
+    columns = [np.minimum(np.arange(width), rule.targets.shape[1] - 1) for rule in rules]
+    targets = [rule.targets[:, kept] for rule, kept in zip(rules, columns, strict=True)]
+    threshold = np.mean([rule.threshold for rule in rules], axis=0)
+    return Policy(rules[0].step, threshold, np.concatenate(targets, axis=2))
 
 
 def _test(
@@ -61,7 +74,9 @@ def _test(
     so on all runs it is a quarter of what one half's rule gains over the other's. We allow twice
     that, as the rule on trial was fitted to a sample too.
     """
-    halves = [sum(rehearse(policy) for _ in range(n)) / n for n in (runs // 2, runs - runs // 2)]
+    halves = [rehearse(policy), rehearse(policy)]
+    for run in range(2, runs):
+        halves[run % 2] += (rehearse(policy) - halves[run % 2]) / (run // 2 + 1)
     offers = np.mean(halves, axis=0)
     fitted = [best_rule(grid, half) for half in halves]
     values = np.array([[rule_value(grid, half, rule) for rule in fitted] for half in halves])

@@ -51,7 +51,7 @@ class Run:
             if ledger.members[kind]:
                 results[f"{name}_surplus"] = self._by_kind[name]["consumer_surplus"]
         results["best_response_gain"] = self.best_response_gain
-        if self.solution.scenario.has_firms:
+        if len(ledger.reviews) > 1:
             results |= trade.chain_results(self.reviews, self.chain)
         if lesson := self._lesson:
             names = ("converged", "rounds", "first_gain", "gain", "noise")

@@ -92,7 +92,7 @@ class CostShock(Settings):
 class Learning(Settings):
     """Before each run, iterate the rational rule against rehearsals of the same town."""
 
-    rounds: int = setting(100, "the most revisions of the rule", ge=0, le=10_000)
+    rounds: int = setting(200, "the most revisions of the rule", ge=0, le=10_000)
     runs: int = setting(8, "rehearsals in each test of the remaining gain", ge=2, le=10_000)
 
 

@@ -79,9 +79,8 @@ def simulate(
     layout = make_layout(solution, size, seed, replication)
     _warn_of_small_stores(solution, size)
     lesson = _learn(solution, size, stream_key(seed, replication, "rehearsal"), classes)
-    policy, players = lesson.policy if lesson else solution.panic.policy, None
-    if engine == "simpy":
-        players = classes
+    policy = lesson.policy if lesson else solution.panic.policy
+    players = classes if engine == "simpy" else None
     ledger = _play(solution, layout, policy, size, players, 1024 if events else 0)
     if ledger.members[-1] > len(ledger.events) > 0:  # the compiled engine cannot grow its log
         ledger = _play(solution, layout, policy, size, players, int(ledger.members[-1]))
@@ -100,7 +99,7 @@ def _play(
     require_memory(room * _BYTES_PER_EVENT, f"a log of {room:,} events", "use fewer agents")
     normal, steps = solution.panic.stationary, len(policy.threshold)
     usual = np.full(steps, normal.threshold), np.full((steps, 1, 1), normal.target)
-    rational = (np.require(array, requirements="CW") for array in policy[1:])
+    rational = (np.require(array, requirements=("C", "W")) for array in policy[1:])
     habits = make_habits(Policy(policy.step, *rational)), make_habits(Policy(policy.step, *usual))
     extra = max(layout.setting.gift, layout.customs.alarm_units)
     # A subclass may hoard beyond any target; the books lump together stocks above their top.

@@ -126,6 +126,7 @@ class Retailer:
 
     def _review(self, number: int, week: float) -> None:
         orders = [checked(self, "order", self.order(store, week)) for store in self.stores]
+        # cumsum adds in order, as the compiled engine does; sum() would round differently.
         total, shipped, bill = float(np.cumsum(orders)[-1]), 0.0, 0.0
         parts = np.array([firm._appeal(number, week) for firm in self.firms])
         rules.split_order(total, parts)

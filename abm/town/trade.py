@@ -60,7 +60,7 @@ def stores(solution: Solution, layout: Layout, ledger: Ledger) -> pd.DataFrame:
     visits, served, sold, revenue, _, _, purchases = ledger.stores.sum(axis=0).T
     owners = _owners(layout)
     shipped = ledger.firms[:, :, books.SHIPPED].sum(axis=0).reshape(owners[-1] + 1, -1).sum(axis=1)
-    cost = share(np.bincount(owners, purchases), shipped)
+    cost = share(np.add.reduceat(purchases, layout.chain.first_stores[:-1]), shipped)
     cost = np.nan_to_num(cost, nan=wholesale_price(solution.scenario))
     return pd.DataFrame(
         {

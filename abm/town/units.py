@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.town.scenario import Scenario
+from abm.town.scenario import CostShock, Scenario
 from equilibrium.rationing.economy import Flow
 from equilibrium.rationing.scenario import WEEKS_PER_YEAR, Parameters
 from equilibrium.rationing.steady import cross_section, representable
@@ -50,7 +50,7 @@ def wholesale_price(scenario: Scenario) -> float:
 
 def industry(scenario: Scenario) -> Industry:
     """Solve the rationing model's steady state, and convert it."""
-    firms, shock = scenario.firms, scenario.cost_shock
+    firms, shock = scenario.firms, scenario.cost_shock or CostShock(factor=1)
     given = Parameters(**firms.model_dump(include=set(Parameters.model_fields)))
     if given.inflation >= (most := given.reset_rate / given.elasticity):
         raise NoSolutionError(
@@ -66,17 +66,21 @@ def industry(scenario: Scenario) -> Industry:
         revenue = section.mean(economy.cost) + section.mean(economy.profit)
         threshold = math.exp(section.log_threshold)
         return Industry(
-            given.fixed_share,
-            given.elasticity,
-            given.demand_shape,
-            *(x / WEEKS_PER_YEAR for x in (given.inflation, given.reset_rate, given.discount_rate)),
-            float(section.log_price),
-            float(economy.log_cost(section.log_threshold)),
-            wholesale_price(scenario) * sold / (revenue * threshold),
-            firms.capacity * threshold / (section.scale * sold),
-            *((shock.factor, shock.start, shock.end) if shock else (1.0, 0.0, 0.0)),
-            section.mean(economy.rationed),
-            max(1 - sold / wanted, 0.0),
+            fixed_share=given.fixed_share,
+            elasticity=given.elasticity,
+            demand_shape=given.demand_shape,
+            inflation=given.inflation / WEEKS_PER_YEAR,
+            reset_rate=given.reset_rate / WEEKS_PER_YEAR,
+            discount_rate=given.discount_rate / WEEKS_PER_YEAR,
+            log_reset_price=float(section.log_price),
+            log_cost=float(economy.log_cost(section.log_threshold)),
+            money=wholesale_price(scenario) * sold / (revenue * threshold),
+            capacity=firms.capacity * threshold / (section.scale * sold),
+            cost_factor=shock.factor,
+            cost_start=shock.start,
+            cost_end=shock.end,
+            rationing_probability=section.mean(economy.rationed),
+            unfilled_share=max(1 - sold / wanted, 0.0),
         )
 
 

@@ -17,8 +17,8 @@ def town_charts(
     paths = dataclasses.replace(
         six_panels(solution.panic, agents, replications),
         title="The town beside the panic model",
-        caption="Dashed lines are the town. Solid lines are the panic model's limit, with one store, "
-        "rational shoppers and a steady supply; the town need not approach it." + spread,
+        caption="Dashed lines are the town. Solid lines are the panic model's limit, with one "
+        "store, rational shoppers and a steady supply; the town need not approach it." + spread,
     )
     charts = [_shelves(replications), paths, _incidence(solution, spread)]
     return [*charts, _chain(solution, spread)] if has_chain else charts
@@ -40,8 +40,9 @@ def _shelves(replications: int) -> Chart:
 
 def _incidence(solution: Solution, spread: str) -> Chart:
     def points(table: str, x: str, column: str, has_bars: bool = True) -> Points:
-        ends = (f"{column}_low", f"{column}_high") if has_bars else (None, None)
-        return Points(table, x, column, *ends)
+        if has_bars:
+            return Points(table, x, column, f"{column}_low", f"{column}_high")
+        return Points(table, x, column)
 
     few = solution.scenario.store.count <= _MAX_STORE_BARS
     surplus: list[Layer] = [points("shoppers", "kind", "consumer_surplus"), Rule(y=0)]
@@ -74,7 +75,7 @@ def _chain(solution: Solution, spread: str) -> Chart:
     cutting = [*shaded, *flow("rationing_probability", "town", 0), normal]
     panels = [
         Panel("Flows along the chain", "week", "units per household and week", [*shaded, *flows]),
-        Panel("Firms that cut their orders", "week", "share of firms", cutting, y_range=(0, 1.02)),
+        Panel("Firms that ration", "week", "share of firms", cutting, y_range=(0, 1.02)),
     ]
     caption = (
         "At each review. Firms ration even in normal times, and retailers order again what was "

@@ -100,14 +100,15 @@ def plan(solution: Solution) -> Plan:
     """Judge all three limits on one ladder."""
     base, market = panic.ADAPTER.plan(solution.panic), solve(calm_market(solution.scenario))
     note = (
-        "A town has no limit of its own, so three special towns are judged. One store with rational "
-        "shoppers and a steady supply must give the panic model. In a calm town, firms must ration "
-        "as in the rationing model, and retailers with dispersed prices must earn equal profits."
+        "A town has no limit of its own, so three special towns are judged. One store with "
+        "rational shoppers and a steady supply must give the panic model. In a calm town, firms "
+        "must ration as in the rationing model, and retailers with dispersed prices must earn "
+        "equal profits."
     )
     return Plan(
         [*base.statistics, *market_statistics(market)],
         _LADDER,
-        replications=40,
+        replications=32,
         measure=partial(_measure, one_store(solution), market),
         notes=[note, *base.notes],
         pictured=2,
@@ -128,7 +129,7 @@ def summarise(solution: Solution, agents: int, samples: Samples) -> Findings:
             Points(
                 name, "number", name, f"{name}_low", f"{name}_high", label=f"{agents:,} shoppers"
             ),
-            Rule(y=float(np.mean(item.limit)), label="limit"),
+            Rule(y=np.asarray(item.limit).item(), label="limit"),
         ]
         panels.append(Panel(title, x, unit, layers))
     caption = "Means over the replications, with bars from 5% to 95%."

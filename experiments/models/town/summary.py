@@ -90,9 +90,8 @@ def _shortage(weeks: Floats) -> str:
     )
     if len(short):
         least, most = np.quantile(short, [0.05, 0.95])
-        text += (
-            f" It then lasts {short.mean():.3g} weeks in all ({least:.3g} to {most:.3g} in 90%)."
-        )
+        text += f" It then lasts {short.mean():.3g} weeks in all"
+        text += f" (5% to 95%: {least:.3g} to {most:.3g})."
     return text
 
 
@@ -102,9 +101,9 @@ def _sentences(solution: Solution, agents: int, samples: Samples) -> list[str]:
         _shortage(samples["shortage_weeks"]),
         f"With {agents:,} {'shopper' if agents == 1 else 'shoppers'} and {stores:,} "
         f"{'store' if stores == 1 else 'stores'}, {1 - samples['served'].sum() / visits:.1%} of "
-        f"visits are turned away, and at worst {samples['peak_stockless'].mean():.2%} of households "
-        f"have none. Consumer surplus changes by {_mean(samples['consumer_surplus'], ',.1f')} a "
-        "household.",
+        f"visits are turned away, and at worst {samples['peak_stockless'].mean():.2%} of "
+        "households are without the good. Consumer surplus changes by "
+        f"{_mean(samples['consumer_surplus'], ',.1f')} a household.",
         "A rational household that knew when the shelves would be empty in its run could gain "
         f"{_mean(samples['best_response_gain'], '.3g')}.",
     ]
@@ -115,7 +114,7 @@ def _sentences(solution: Solution, agents: int, samples: Samples) -> list[str]:
         )
         lines.append(
             f"Learning took the gain from best-responding to the average run from {first:.3g} to "
-            f"{last:.3g}, where noise explains {noise:.2g}. It ended within noise in {settled:,} of "
-            f"{count:,} {'run' if count == 1 else 'runs'}."
+            f"{last:.3g}, where noise explains {noise:.2g}. It ended within noise in "
+            f"{settled:,} of {count:,} {'run' if count == 1 else 'runs'}."
         )
     return lines
