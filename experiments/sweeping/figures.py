@@ -1,5 +1,6 @@
 """A sweep's figures: lines along its first key, and a heat map of that key against the others."""
 
+import re
 from collections.abc import Sequence
 
 import pandas as pd
@@ -9,6 +10,7 @@ from experiments.findings import Findings, cell
 
 _MAX_LINES, _MIN_ROWS = 6, 3
 _TABLE, _OTHERS = "plotted", "other keys"
+_UNLISTED = "_"  # a label that starts so stays out of the legend
 
 
 def _words(name: str) -> str:
@@ -61,11 +63,12 @@ class _Drawing:
         self._x, self._by, self._by_label = x, by, by_label
 
     def lines(self, name: str, y: str, interval: str | None = None, *guides: Layer) -> Panel:
-        x, by, label = self._x, self._by, self._by_label and f"{self._by_label} ="
+        x, by = self._x, self._by
+        label = _words(re.sub(r"\w+\.", "", self._by_label))
         low, high = (f"{interval}_low", f"{interval}_high") if interval else (None, None)
         layers = [
             Line(_TABLE, x, y, by=by, label=label, color=0),
-            Points(_TABLE, x, y, low, high, by=by, color=0),
+            Points(_TABLE, x, y, low, high, by=by, label=_UNLISTED, color=0),
         ]
         return Panel(_words(name), x, "", [*guides, *layers])
 

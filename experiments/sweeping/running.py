@@ -83,11 +83,12 @@ class Sweep:
         self._populations, self._execution = populations, execution
         self._refusals: list[InputError] = []
         self.answers = [Answer() for _ in points]
-        self.timing = {"solve_seconds": 0.0, "reused": 0.0, "reused_points": 0.0}
+        self.timing: dict[str, float] = {"solve_seconds": 0.0, "reused": 0}
+        self._done = 0  # points that need no more solving
 
     def run(self) -> None:
         unfinished = self._recall()
-        self.timing |= {"reused": 0, "reused_points": len(self._points) - len(unfinished)}
+        self.timing["reused_points"] = self._done = len(self._points) - len(unfinished)
         if self._populations is None:
             self._solve(unfinished)
         else:
@@ -132,7 +133,9 @@ class Sweep:
                     else:
                         store.add(_SOLUTIONS, [Result(index, [limit, reason], notes)])
 
-            dispatch([Job(work, [range(len(indexes))])], self._execution, keep, label="Solving")
+            job = Job(work, [range(len(indexes))])
+            dispatch([job], self._execution, keep, label="Solving", done=self._done)
+        self._done += len(indexes)
         self.timing["solve_seconds"] += time.perf_counter() - started
         return {index: solution for index, solution in solutions.items() if solution is not None}
 

@@ -1,7 +1,7 @@
 """The tables and sentences of a sweep."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -74,50 +74,57 @@ def _most_telling(table: pd.DataFrame) -> list[str]:
     return ([name for name in names if spread[name] > 1e-9] or names)[:_MAX_SHOWN]
 
 
+def _apart(table: pd.DataFrame, taken: Iterable[str], suffix: str) -> pd.DataFrame:
+    return table.rename(columns={name: name + suffix for name in taken})
+
+
 def _replications(keys: pd.DataFrame, answers: Sequence[Answer]) -> pd.DataFrame:
     draws = {i: pd.DataFrame(answer.samples) for i, answer in enumerate(answers) if answer.samples}
     table = pd.concat(draws)
     places = keys.loc[table.index.get_level_values(0)].reset_index(drop=True)
     places["replication"] = table.index.get_level_values(1)
-    return places.join(table.reset_index(drop=True), rsuffix="_statistic")
+    return places.join(_apart(table.reset_index(drop=True), places, "_statistic"))
+
+
+def _wide(statistics: dict[str, pd.DataFrame], points: pd.Index) -> pd.DataFrame:
+    table = pd.DataFrame(index=points)
+    for name, columns in statistics.items():
+        table = table.join(_apart(columns.add_prefix(f"{name}_"), table, "_2"))
+    return table
+
+
+def _long(keys: pd.DataFrame, statistics: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    views = [keys.assign(statistic=name).join(table) for name, table in statistics.items()]
+    shown = ["mean", "se", "difference", "difference_low", "difference_high"]
+    return pd.concat(views)[["statistic", *keys, *shown]]
 
 
 def summarise(
     points: Sequence[Point], answers: Sequence[Answer], populations: Populations | None
 ) -> Findings:
     """The tidy table `points`, and the shorter views of it that are printed and drawn."""
-    keys, limits = _key_columns(points), pd.DataFrame([answer.limit or {} for answer in answers])
-    status = keys.assign(
-        solved=[answer.reason is None for answer in answers],
-        reason=pd.Series([answer.reason for answer in answers], dtype=object),
-    )
-    table, headline = status.join(limits, rsuffix="_limit"), _most_telling(limits)
-    found = Findings(summary=[_verdict(status)], tables={"points": table})
-    if headline:
-        found.tables["limit"] = keys.join(limits[headline])
+    keys, reasons = _key_columns(points), pd.Series([one.reason for one in answers], dtype=object)
+    status = keys.assign(solved=reasons.isna(), reason=reasons)
+    found, views = Findings(summary=[_verdict(status)]), {}
     first = next((index for index, answer in enumerate(answers) if answer.samples), None)
+    statistics = {} if first is None else _statistics(answers, answers[first])
     if populations and first is not None:
-        statistics = _statistics(answers, answers[first])
         _warn_of_gaps(statistics, populations.replications)
-        wide = [item.add_prefix(f"{name}_") for name, item in statistics.items()]
-        found.tables["points"] = table = table.join(pd.concat(wide, axis=1), rsuffix="_simulated")
+        found += _about_simulation(populations, points[first])
         found.tables["replications"] = _replications(keys, answers)
-        means = pd.DataFrame({name: item["mean"] for name, item in statistics.items()})
-        if names := _most_telling(means):
-            views = [keys.assign(statistic=name).join(statistics[name]) for name in names]
-            shown = ["mean", "se", "difference", "difference_low", "difference_high"]
-            found.tables["simulated"] = pd.concat(views)[["statistic", *keys, *shown]]
-        found.summary += _about_simulation(populations, points[first])
-        found.results = {"agents": populations.agents, "replications": populations.replications}
-    else:
-        names = []
+    names = _most_telling(pd.DataFrame({name: item["mean"] for name, item in statistics.items()}))
+    if names:
+        views["simulated"] = _long(keys, {name: statistics[name] for name in names})
+    wide = _wide(statistics, keys.index)
+    limits = _apart(pd.DataFrame([one.limit or {} for one in answers]), [*status, *wide], "_limit")
+    if headline := _most_telling(limits):
+        views["limit"] = keys.join(limits[headline])
     if not status["solved"].all():
-        found.tables["unsolved"] = status.loc[~status["solved"], [*keys, "reason"]]
-    found.tables = {name: item.reset_index(drop=True) for name, item in found.tables.items()}
-    found.shown = [name for name in ("limit", "simulated", "unsolved") if name in found.tables]
+        views["unsolved"] = status.loc[~status["solved"], [*keys, "reason"]]
+    table = pd.concat([status, limits, wide], axis=1)
+    views = {name: view.reset_index(drop=True) for name, view in views.items()}
+    found.tables, found.shown = {"points": table} | found.tables | views, list(views)
     found.results |= {"varied": list(keys), "points": table}
-    if first is not None:
-        found.results["baseline"] = points[first].values
     if not status["solved"].any():
         found.results["passed"] = False
     return found + charts(table, list(keys), headline, names, first)
@@ -132,15 +139,17 @@ def _verdict(status: pd.DataFrame) -> str:
     return f"Solved {solved:,} of {total:,} points; the others are listed with their reasons."
 
 
-def _about_simulation(populations: Populations, baseline: Point) -> list[str]:
+def _about_simulation(populations: Populations, baseline: Point) -> Findings:
     count = populations.replications
     times = "once" if count == 1 else f"{count:,} times"
     intervals = "Intervals need two replications or more."
-    return [
+    summary = [
         f"Each was simulated {times} with {populations.agents:,} agents, on shared random draws.",
         f"Differences are from {baseline.name}. "
         + (intervals if count == 1 else "Low and high bound their paired 95% intervals."),
     ]
+    results = {"agents": populations.agents, "replications": count, "baseline": baseline.values}
+    return Findings(summary, results)
 
 
 def _warn_of_gaps(statistics: dict[str, pd.DataFrame], replications: int) -> None:

@@ -103,7 +103,7 @@ def test_kills_at_random_moments_lose_nothing(start, toys, tmp_path):
     expected, _ = finish(start("toy.py", "whole", 1, 1500, 0))
     chance, folder = random.Random(9), tmp_path / "killed"
     for _ in range(4):
-        before, process = records(folder), start("toy.py", "killed", 1, 1500, 0.002)
+        before, process = records(folder), start("toy.py", "killed", 1, 1500, 0.01)
         toys.wait_for(lambda before=before: records(folder) > before)
         time.sleep(chance.uniform(0, 0.3))
         process.kill()
