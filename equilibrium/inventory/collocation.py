@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev, hermite_e
-from scipy.optimize import root
+from scipy.optimize import least_squares
 
 from equilibrium.inventory.markets import Market, Quarter, carrying_gap, goods_gap, utility_value
 from equilibrium.inventory.scenario import Numerics
@@ -19,12 +19,17 @@ from stockout.arrays import Floats
 
 TOLERANCE = 1e-6
 _USABLE = 1e-2
+_STEP = 1e-8
+_STAGES = (5, 5), (9, 7)
 _SHOCKS, _WEIGHTS = hermite_e.hermegauss(7)
 
 
 @dataclass(frozen=True)
 class Policy:
-    """The two controls as polynomials, with `coefficients[control, i, j]`."""
+    """The two controls as polynomials, with `coefficients[control, i, j]`.
+
+    The solver tries many at once, on a further axis after the first.
+    """
 
     market: Market
     coefficients: Floats
@@ -42,26 +47,23 @@ class Policy:
 
     def quarter(self, inventory: Any, log_productivity: Any) -> Quarter:
         """The market at states of one shape. A state outside the range moves to its edge."""
-        _, rows, columns = self.coefficients.shape
+        rows, columns = self.coefficients.shape[-2:]
         across = _basis_within(self._scaled(inventory), rows)
         along = _basis_within(log_productivity / self.productivity_reach, columns)
         return self.market.quarter(*((across @ self.coefficients) * along).sum(axis=-1))
 
     def residuals(self, inventory: Floats, log_productivity: Floats) -> Floats:
-        """The relative errors of conditions (E) and (N), one row each, at a list of states."""
-        given, (_, rows, columns) = self.market.parameters, self.coefficients.shape
+        """The relative errors of the carrying and labour conditions at a list of states."""
+        given, (rows, columns) = self.market.parameters, self.coefficients.shape[-2:]
         now = self.quarter(inventory, log_productivity)
         ahead = given.persistence * log_productivity[:, None] + given.volatility * _SHOCKS
         # Next quarter's states may lie just outside, where clipping would put a kink.
         across = chebyshev.chebvander(self._scaled(now["inventory"]), rows - 1)
         along = chebyshev.chebvander(ahead / self.productivity_reach, columns - 1)
-        later = self.market.quarter(*np.einsum("cnj,nsj->cns", across @ self.coefficients, along))
-        expected = utility_value(later) @ _WEIGHTS / _WEIGHTS.sum()
-        gaps = (
-            carrying_gap(given, now, expected),
-            goods_gap(given, now, inventory, log_productivity),
-        )
-        return np.array(gaps)
+        controls = np.einsum("...nj,nsj->...ns", across @ self.coefficients, along)
+        expected = utility_value(self.market.quarter(*controls)) @ _WEIGHTS / _WEIGHTS.sum()
+        labour = goods_gap(given, now, inventory, log_productivity)
+        return np.array([carrying_gap(given, now, expected), labour])
 
     def states(self, across: Floats, along: Floats) -> tuple[Floats, Floats]:
         """The tensor grid of two lists of points between -1 and 1, as a list of states."""
@@ -83,18 +85,23 @@ def _basis_within(scaled: Any, terms: int) -> Floats:
 
 
 def _collocate(start: Policy) -> Policy:
+    """Least squares on a few more nodes than terms: an exact fit can swing between its nodes."""
     _, rows, columns = shape = start.coefficients.shape
-    nodes = start.states(chebyshev.chebpts1(rows), chebyshev.chebpts1(columns))
+    nodes = start.states(chebyshev.chebpts2(rows + 3), chebyshev.chebpts2(columns + 2))
 
-    def gaps(step: Floats) -> Floats:
-        trial = replace(start, coefficients=start.coefficients + step.reshape(shape))
-        return np.nan_to_num(trial.residuals(*nodes), nan=1e3, posinf=1e3, neginf=-1e3).ravel()
+    def gaps(flat: Floats) -> Floats:
+        """One row of errors for each row of coefficients."""
+        trials = replace(start, coefficients=flat.reshape(-1, *shape).swapaxes(0, 1))
+        errors = trials.residuals(*nodes).swapaxes(0, 1).reshape(*flat.shape[:-1], -1)
+        return np.nan_to_num(errors, nan=1e3, posinf=1e3, neginf=-1e3)
 
-    # Solving for the step from zero gives MINPACK one absolute size for all its differences.
-    size = start.coefficients.size
-    options = {"xtol": 1e-11, "maxfev": 8 * size, "factor": 0.5, "diag": np.ones(size)}
-    found = root(gaps, np.zeros(size), options=options)
-    return replace(start, coefficients=start.coefficients + found.x.reshape(shape))
+    def jacobian(flat: Floats) -> Floats:
+        return (gaps(flat + _STEP * np.eye(len(flat))) - gaps(flat)).T / _STEP
+
+    found = least_squares(
+        gaps, start.coefficients.ravel(), jacobian, method="lm", ftol=0.01, max_nfev=20
+    )
+    return replace(start, coefficients=found.x.reshape(shape))
 
 
 def _reach(market: Market) -> float:
@@ -103,16 +110,27 @@ def _reach(market: Market) -> float:
     return max(5 * given.volatility / (1 - given.persistence**2) ** 0.5, 0.03)
 
 
-def _linear_start(
-    market: Market, controls: Floats, rule: LinearRule, numerics: Numerics, width: float
-) -> Policy:
+def _linear_start(market: Market, controls: Floats, rule: LinearRule, width: float) -> Policy:
     steady, reach = float(market.quarter(*controls)["inventory"]), _reach(market)
     low, high = max(1 - width, 0.0), 1 + width
-    coefficients = np.zeros((2, numerics.inventory_terms, numerics.productivity_terms))
+    coefficients = np.zeros((2, 2, 2))
     coefficients[:, 0, 0] = controls + rule.controls[:, 0] * ((low + high) / 2 - 1)
     coefficients[:, 1, 0] = rule.controls[:, 0] * (high - low) / 2
     coefficients[:, 0, 1] = rule.controls[:, 1] * reach
     return Policy(market, coefficients, (low * steady, high * steady), reach)
+
+
+def _refine(policy: Policy, numerics: Numerics) -> tuple[Policy, float]:
+    """Add terms in stages while that helps: from a crude start, many terms find false roots."""
+    most, residual = (numerics.inventory_terms, numerics.productivity_terms), np.inf
+    for shape in dict.fromkeys(tuple(np.minimum(stage, most)) for stage in (*_STAGES, most)):
+        extra = np.subtract((2, *shape), policy.coefficients.shape)
+        padded = np.pad(policy.coefficients, [(0, count) for count in extra])
+        trial = _collocate(replace(policy, coefficients=padded))
+        if not (error := trial.largest_residual()) < residual:
+            break
+        policy, residual = trial, error
+    return policy, residual
 
 
 def solve_policy(
@@ -125,8 +143,7 @@ def solve_policy(
     automatic = list(dict.fromkeys([max(needed, 1.0), max(needed, 0.5), needed, 0.75 * needed]))
     attempts = []
     for width in [numerics.inventory_range] if numerics.inventory_range else automatic:
-        policy = _collocate(_linear_start(market, controls, rule, numerics, width))
-        attempts.append((policy, policy.largest_residual()))
+        attempts.append(_refine(_linear_start(market, controls, rule, width), numerics))
         if attempts[-1][1] <= TOLERANCE:
             break
     policy, residual = min(attempts, key=lambda attempt: attempt[1])

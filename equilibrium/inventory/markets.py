@@ -84,7 +84,7 @@ class RetailMarket:
 
     def quarter(self, control: Any, log_consumption: Any) -> Quarter:
         trade, free_entry = self.retailers, self.frozen_log_tightness is None
-        log_tightness = control if free_entry else self.frozen_log_tightness
+        log_tightness: Any = control if free_entry else self.frozen_log_tightness
         tightness, consumption = np.exp(log_tightness), np.exp(log_consumption)
         sold = matched_share(log_tightness, self.parameters.match_curvature)  # f = t Q
         margin = trade.transaction_cost + trade.entry_cost * tightness / sold
@@ -114,19 +114,19 @@ Market = VarietyMarket | RetailMarket
 
 
 def production(given: Parameters, quarter: Quarter, log_productivity: Any) -> Any:
-    """Output A n at the hours that the household chooses, from condition (N)."""
+    """Output A n at the hours that the household chooses, from the labour condition."""
     productivity = np.exp(log_productivity)
     reward = productivity * utility_value(quarter)
     return productivity * (reward / given.labor_disutility) ** (1 / given.inverse_frisch)
 
 
 def goods_gap(given: Parameters, quarter: Quarter, inventory: Any, log_productivity: Any) -> Any:
-    """Condition (N) as the log of firms' stock over opening inventories plus output."""
+    """The labour condition as the log of firms' stock over opening inventories plus output."""
     return np.log(quarter["stock"] / (inventory + production(given, quarter, log_productivity)))
 
 
 def carrying_gap(given: Parameters, quarter: Quarter, next_value: Any) -> Any:
-    """Condition (E) as a relative error; `next_value` is a unit's expected utility next quarter."""
+    """The carrying condition's relative error, given next quarter's expected `utility_value`."""
     carried = given.discount_factor * (1 - given.depreciation) * next_value
     return quarter["resale_value"] / quarter["consumption"] / carried - 1
 

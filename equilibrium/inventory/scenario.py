@@ -45,8 +45,8 @@ class Retailers(Settings):
 class Numerics(Settings):
     """The global approximation, and the sample behind the cycle statistics."""
 
-    inventory_terms: int = setting(13, "Chebyshev terms in inventories", ge=3, le=25)
-    productivity_terms: int = setting(7, "Chebyshev terms in log productivity", ge=3, le=15)
+    inventory_terms: int = setting(13, "the most Chebyshev terms in inventories", ge=3, le=25)
+    productivity_terms: int = setting(7, "the most in log productivity", ge=3, le=15)
     inventory_range: float | None = setting(
         None, "half-width of the inventory range, in steady states; default: automatic", gt=0
     )

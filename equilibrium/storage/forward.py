@@ -63,8 +63,10 @@ def forecast(
     estimates = []
     for fineness in (1, 2):
         nodes = np.linspace(0, last, fineness * _CELLS + 1 if last else 1)
-        masses = _evolve(solution, nodes, _point_mass(nodes, crisis, level), dates, fineness)
+        start = _point_mass(nodes, crisis, level)
+        masses = _evolve(solution, nodes, start, dates, fineness)
         estimates.append(_moments(solution, nodes, masses))
+        estimates[-1]["stock_variance"] -= start.sum(axis=1) @ (nodes - level) ** 2  # the split's
     coarse, fine = estimates
     moments = (2 * fine - coarse).clip(lower=0)
     probabilities = moments.filter(like="probability").clip(upper=1)

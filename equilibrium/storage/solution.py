@@ -182,7 +182,8 @@ def _under_peg(given: Parameters, speeds: Speeds, price: float) -> _Case:
         return speeds.outflow(given.crisis_price - at), speeds.inflow(at - given.abundance_price)
 
     def mean_flow(at: float) -> float:
-        return log_flux(given, *flows(at)[::-1])
+        outflow, inflow = flows(at)
+        return given.recovery_rate * inflow - given.crisis_rate * outflow
 
     critical = brentq(mean_flow, given.abundance_price, given.crisis_price, xtol=1e-20)
     if given.capacity is None and price >= critical * (1 - 1e-12):
@@ -204,7 +205,7 @@ def _summarise(given: Parameters, found: _Case) -> pd.Series:
         "stockout_carry decay_rate critical_peg"
     )
     rent = found.values.get("scarcity_rent", 0.0)
-    values = {
+    values: dict[str, Any] = {
         "max_stock": top,
         "stockout_probability": law.empty,
         "full_probability": law.full * found.capacity_binds,

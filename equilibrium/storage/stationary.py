@@ -33,6 +33,7 @@ class Nodes:
     prices: Floats
     dwell: Floats
     clocks: Floats
+    overhang: float = 0.0  # the mass in a crisis above the last node, per unit of flux there
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Stationary:
     cumulative: Floats
     log_flux_at_zero: float
     empty: float
-    full: float  # the mass above the last node
+    full: float  # the mass in abundance above the last node
     means: dict[str, float]  # of stock, price and their squared deviations
 
 
@@ -60,7 +61,13 @@ def stationary_law(given: Parameters, nodes: Nodes) -> Stationary:
     """Normalise the flux, its two densities and the masses at either end."""
     logs = log_flux(given, *nodes.clocks)
     flux = np.exp(logs - logs.max())  # the tail exponent can run into the thousands
-    ends = flux[[0, -1]] / [given.recovery_rate, given.crisis_rate]
+    # Masses beyond the nodes: the stock-out, and each regime's above the last node.
+    returning = 1 + given.recovery_rate * nodes.overhang
+    ends = flux[[0, -1, -1]] * [
+        1 / given.recovery_rate,
+        nodes.overhang,
+        returning / given.crisis_rate,
+    ]
     cumulative = _running_integral(nodes.parameter, flux * nodes.dwell)
     total = cumulative[:, -1].sum() + ends.sum()
 
@@ -69,15 +76,15 @@ def stationary_law(given: Parameters, nodes: Nodes) -> Stationary:
         return float(_running_integral(nodes.parameter, weighted)[-1] + ends @ at_ends) / total
 
     means = {}
-    end_prices = np.array([given.crisis_price, given.abundance_price])
+    end_prices = np.array([given.crisis_price, nodes.prices[0, -1], given.abundance_price])
     for name, within, at_ends in (
-        ("stock", nodes.stock, nodes.stock[[0, -1]]),
+        ("stock", nodes.stock, nodes.stock[[0, -1, -1]]),
         ("price", nodes.prices, end_prices),
     ):
         centre = means[f"mean_{name}"] = mean(within, at_ends)
         variance = mean((within - centre) ** 2, (at_ends - centre) ** 2)
         means[f"{name}_deviation"] = math.sqrt(max(variance, 0))
-    empty, full = ends / total
+    empty, _, full = ends / total
     return Stationary(
         nodes.stock, cumulative / total, -logs.max() - math.log(total), empty, full, means
     )
@@ -85,7 +92,7 @@ def stationary_law(given: Parameters, nodes: Nodes) -> Stationary:
 
 def pegged_nodes(given: Parameters, peg: Pegged) -> Nodes:
     """Even nodes over the stocks that hold the mass."""
-    decay = -log_flux(given, 1 / peg.outflow, 1 / peg.inflow)
+    decay = -float(log_flux(given, 1 / peg.outflow, 1 / peg.inflow))
     width = min(peg.top, _E_FOLDS / abs(decay)) if decay else peg.top
     shares = np.linspace(0, 1, _NODES)
     stock = width * shares if decay >= 0 else peg.top - width * shares[::-1]
@@ -115,7 +122,10 @@ def tabulate(arbitrage: Arbitrage, trajectory: Any, top: float) -> tuple[Nodes, 
     columns = np.array([*prices, outflow, inflow, *clocks])
     at_top = np.array([crisis_price, given.abundance_price, speeds.outflow(arbitrage.room), 0, 0])
     at_top[motion.DRAIN] = clocks[0, -1] + depth[-1] / at_top[motion.OUTFLOW]
-    return Nodes(parameter, top - depth, prices, dwell, clocks), Tabulated(depth, columns, at_top)
+    overhang = depth[-1] / at_top[motion.OUTFLOW] / (1 + arbitrage.saddle.tail_exponent)
+    return Nodes(parameter, top - depth, prices, dwell, clocks, overhang), Tabulated(
+        depth, columns, at_top
+    )
 
 
 def _regrade(parameter: Floats, depth: Floats, logs: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """Business-cycle statistics of the continuum, beside its linearised and frozen-search controls."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -68,7 +69,7 @@ def phase_shares(accounts: dict[str, Floats]) -> dict[str, float]:
     whole = (start % quarters >= _WINDOW) & (end < (path + 1) * quarters - _WINDOW)
     gdp, investment = accounts["gdp"].ravel("F"), accounts["inventory_investment"].ravel("F")
     changes = [(series[end] - series[start]) / gdp[start] for series in (investment, gdp)]
-    found = {}
+    found: dict[str, Any] = {}
     for phase, sign in (("recession", -1), ("expansion", 1)):
         kept = whole & (end - start >= 2) & (sign * changes[1] > 0)
         part, total = (np.bincount(path[kept], change[kept], paths) for change in changes)

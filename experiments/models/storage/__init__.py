@@ -152,7 +152,8 @@ def _sample_path(solution: Solution, agents: int, samples: Samples) -> Findings:
     times = np.linspace(0, solution.scenario.path.horizon, REPORTS)
     table, panels = pd.DataFrame({"time": times, "crisis": samples["crisis"][0] > 0}), []
     changes = np.flatnonzero(np.diff(samples["crisis"][0], prepend=0, append=0))
-    spans = times[np.minimum(changes, REPORTS - 1)].reshape(-1, 2).tolist()
+    edges = times[np.minimum(changes, REPORTS - 1)].tolist()
+    spans = list(zip(edges[::2], edges[1::2], strict=True))
     for name in ("stock", "price"):
         table[f"{name}_limit"] = samples[f"limit_{name}"][0]
         table[name] = table[f"{name}_limit"] + samples[f"market_{name}_gap"][0]
