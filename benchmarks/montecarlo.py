@@ -1,5 +1,6 @@
 """The Monte Carlo runner: its speed-up, overhead, memory and growth, and a sweep."""
 
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -59,6 +60,11 @@ def _sweep(points: int, agents: int, replications: int) -> Callable[[], Any]:
     return run
 
 
+def _simulate(count: int) -> Callable[[], Any]:
+    experiments.simulate("panic", 10)
+    return lambda: experiments.simulate("panic", 10, replications=count).results["replications"]
+
+
 def speed_up(count: int = 200, seconds: float = 0.1) -> None:
     setup = partial(_runner, _passes_in(seconds), _DRAWS, count)
     one, two = measure({str(n): partial(setup, n) for n in (1, 2)}, rounds=1).values()
@@ -94,10 +100,20 @@ def sweeps(points: int = 4, agents: int = 1000, replications: int = 20) -> None:
         show(f"{what}: caller's memory", 1000 * timing.gigabytes, "MB")
 
 
+def simulate(count: int = 100_000) -> None:
+    """With a model's series and their bands. It takes minutes, so it runs only with --long."""
+    timing = measure({"panic": partial(_simulate, count)}, rounds=1)["panic"]
+    what = f"simulate panic, {count:,} replications of 10"
+    show(f"{what}: time", timing.seconds, "s")
+    show(f"{what}: caller's memory", 1000 * timing.gigabytes, "MB", most=500)
+
+
 def main() -> None:
     speed_up()
     overhead()
     sweeps()
+    if "--long" in sys.argv:
+        simulate()
 
 
 if __name__ == "__main__":

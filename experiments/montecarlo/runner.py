@@ -3,6 +3,7 @@
 import base64
 from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,10 @@ import numpy as np
 from experiments.montecarlo.batches import Batch, Execution, Harvest, Sample, Samples
 from experiments.montecarlo.dispatch import Job, dispatch
 from experiments.montecarlo.hosting import Notes, repeat_warnings
+from experiments.montecarlo.shelf import MAX_RESIDENT_BYTES, Shelf, new_shelf
 from experiments.montecarlo.store import Store
 from experiments.montecarlo.tasks import Result
 from stockout import InputError
-from stockout.memory import require_memory
 
 _FLOAT = np.dtype("<f8")
 
@@ -37,11 +38,12 @@ def _encoded(work: Callable[[int], Sample], number: int) -> list[Any]:
 class _Collector:
     """One batch's samples, as they arrive in any order."""
 
-    def __init__(self, batch: Batch) -> None:
+    def __init__(self, batch: Batch, store: Path | None) -> None:
         self.batch, self.has = batch, np.zeros(batch.replications, bool)
         self.notes: dict[int, Notes] = {}
         self._shapes: dict[str, list[int]] | None = None
-        self._arrays: Samples = {}
+        self._store, self._shelf, self._resident = store, Shelf(), 0
+        self._arrays: Samples = {}  # the shelf's, with one flat row a replication
         self._first_names: list[str] = []
 
     def add(self, result: Result) -> None:
@@ -58,6 +60,10 @@ class _Collector:
             rows = self._arrays[name]
             rows[number] = values[start : start + rows.shape[1]]
             start += rows.shape[1]
+        self._resident += values.nbytes
+        if self._resident > MAX_RESIDENT_BYTES:
+            self._resident = 0
+            self._shelf.release()
         self.has[number] = True
         if number == 0:
             self._first_names = list(shapes)
@@ -66,11 +72,10 @@ class _Collector:
 
     def _allocate(self, shapes: dict[str, list[int]]) -> None:
         count = self.batch.replications
-        sizes = {name: int(np.prod(shape)) for name, shape in shapes.items()}
-        needed = 8 * count * sum(sizes.values())
-        require_memory(needed, f"keeping {count:,} replications", "ask for fewer")
-        self._shapes = shapes
-        self._arrays = {name: np.empty((count, size)) for name, size in sizes.items()}
+        self._shapes, self._shelf = shapes, new_shelf(count, shapes, self._store)
+        self._arrays = {
+            n: item.reshape(count, item.size // count) for n, item in self._shelf.items()
+        }
 
     def job(self) -> Job:
         batch = self.batch
@@ -80,10 +85,9 @@ class _Collector:
         return Job(work, spans, batch.memory, max(batch.cost, 1e-9), batch.may_fail)
 
     def samples(self) -> Samples:
-        shapes, count = self._shapes or {}, self.batch.replications
-        return {
-            name: self._arrays[name].reshape(count, *shapes[name]) for name in self._first_names
-        }
+        for name in self._first_names:  # in replication 0's order, whichever arrived first
+            self._shelf[name] = self._shelf.pop(name)
+        return self._shelf
 
 
 def harvest(batches: Sequence[Batch], execution: Execution) -> Harvest:
@@ -91,7 +95,7 @@ def harvest(batches: Sequence[Batch], execution: Execution) -> Harvest:
     names = [batch.name for batch in batches]
     if len(set(names)) < len(names):
         raise ValueError("batches that share a name would share their stored samples")
-    collectors = [_Collector(batch) for batch in batches]
+    collectors = [_Collector(batch, execution.store) for batch in batches]
     with Store(execution.store) as store:
         for index, result in store.read(names):
             if result.number < batches[index].replications:

@@ -127,7 +127,7 @@ def _unpack(recipe: Recipe, parcels: Mapping[str, bytes]) -> Work:
             known[item] = pickle.loads(parcels[item])
         return used.setdefault(item, known[item])
 
-    _unpacked[recipe] = _unpacked.pop(recipe, None) or (build(recipe), used)
+    _unpacked[recipe] = _unpacked.pop(recipe) if recipe in _unpacked else (build(recipe), used)
     if len(_unpacked) > 2:
         del _unpacked[next(iter(_unpacked))]
     return _unpacked[recipe][0]

@@ -66,7 +66,7 @@ class _Drawing:
         x, by = self._x, self._by
         label = _words(re.sub(r"\w+\.", "", self._by_label))
         low, high = (f"{interval}_low", f"{interval}_high") if interval else (None, None)
-        layers = [
+        layers: list[Layer] = [
             Line(_TABLE, x, y, by=by, label=label, color=0),
             Points(_TABLE, x, y, low, high, by=by, label=_UNLISTED, color=0),
         ]

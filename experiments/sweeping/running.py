@@ -109,7 +109,7 @@ class Sweep:
         names = [*(point.name for point in self._points), _SOLUTIONS]
         for index, (number, value, notes) in Store(self._execution.store).read(names):
             if names[index] == _SOLUTIONS:
-                self.answers[number] = Answer(*value, notes)
+                self.answers[number] = Answer(value[0], value[1], notes)
             elif number < wanted:
                 has[index, number] = True
         return [

@@ -48,6 +48,19 @@ def test_samples_are_stacked_in_order_without_a_process(toys, no_processes):
     assert np.array_equal(many["path"], [toys.draw(number)["path"] for number in range(200)])
 
 
+@pytest.mark.skipif(not hasattr(os, "posix_fallocate"), reason="samples stay in memory here")
+def test_many_samples_are_kept_on_disk_with_the_same_bits(toys, monkeypatch, tmp_path):
+    batches = [Batch("a", toys.draw, 300)]
+    expected = toys.bits(run_batches(batches, SERIAL))
+    for module in ("shelf", "runner"):
+        monkeypatch.setattr(f"experiments.montecarlo.{module}.MAX_RESIDENT_BYTES", 1000)
+    harvest = run_batches(batches, Execution(workers=1, store=tmp_path / "store"))
+    assert harvest.samples[0].mapping
+    assert harvest.samples[0]["level"][7] == toys.draw(7)["level"]
+    assert toys.bits(harvest) == expected
+    assert [path.name for path in tmp_path.iterdir()] == ["store"]
+
+
 def test_a_local_worker_gives_the_same_bits_and_warnings_and_then_ends(toys):
     def work(number):
         if number % 300 == 299:
