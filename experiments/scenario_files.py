@@ -6,12 +6,13 @@ import codecs
 import os
 import re
 import tomllib
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from experiments.models import MODELS, adapter_for
-from stockout.errors import InputError, suggest
+from stockout.errors import InputError, StockoutWarning, suggest
 
 if TYPE_CHECKING:
     from stockout.settings import BaseScenario
@@ -144,7 +145,16 @@ def _decode(raw: bytes, path: Path) -> str:
         if encoding != "utf-8" or b"\0" in raw:
             raise InputError(f"{path} is not a text file: {error}; save it as UTF-8") from None
     # Keys and numbers are ASCII, so a wrong guess at the code page can touch only the title.
-    return raw.decode("cp1252", errors="replace")
+    text = raw.decode("utf-8-sig", errors="surrogateescape")
+    stray = "[\udc80-\udcff]"
+    line = re.split(stray, text)[0].count("\n") + 1
+    warnings.warn(
+        f"{path}: line {line} is not UTF-8 and was read as Windows-1252; "
+        "if its text looks wrong, save the file as UTF-8",
+        StockoutWarning,
+        stacklevel=4,
+    )
+    return re.sub(stray, lambda m: bytes([ord(m[0]) & 0xFF]).decode("cp1252", "replace"), text)
 
 
 def _quote(text: str, error: str) -> str:

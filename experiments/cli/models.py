@@ -43,7 +43,8 @@ def scenarios(
         results = found or {"scenarios": experiments.scenarios()}
         print(json.dumps({"format": 1, "results": results, "timing": {}}, indent=1))
     elif chosen:
-        print(experiments.scenario_text(chosen), end="")
+        # TOML is UTF-8, whatever the terminal's code page.
+        typer.echo(experiments.scenario_text(chosen).encode(errors="replace"), nl=False)
     else:
         titles = experiments.scenarios()
         for key, title in titles.items():

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from experiments import load_scenario, scenario_text, scenarios
 from experiments.scenario_files import parse_overrides
-from stockout import InputError
+from stockout import InputError, StockoutWarning
 
 TEXT = 'model = "panic"\ntitle = "Café"\n[shock]\nsearch_cost = 47.5\n'
 
@@ -19,12 +19,18 @@ def test_a_printed_scenario_reads_back_the_same(name, tmp_path):
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
 )
 def test_however_it_was_saved(encoding, newline, tmp_path):
     (tmp_path / "s.toml").write_bytes(TEXT.replace("\n", newline).encode(encoding))
     scenario = load_scenario(tmp_path / "s.toml")
     assert (scenario.title, scenario.shock.search_cost) == ("Café", 47.5)
+
+
+def test_a_legacy_code_page_is_read_with_a_warning(tmp_path):
+    (tmp_path / "s.toml").write_bytes(TEXT.encode("cp1252"))
+    with pytest.warns(StockoutWarning, match="line 2 is not UTF-8"):
+        assert load_scenario(tmp_path / "s.toml").title == "Café"
 
 
 def test_omitted_parameters_are_the_built_ins_and_omitted_tables_are_none(tmp_path):
@@ -41,6 +47,7 @@ def test_any_title_survives_printing(title):
     assert tomllib.loads(text)["title"] == title
 
 
+@pytest.mark.filterwarnings("ignore:.*not UTF-8")
 @given(st.binary(max_size=60) | st.text(max_size=60).map(lambda t: (TEXT + t).encode()))
 def test_any_file_is_read_or_refused_clearly(tmp_path_factory, content):
     path = tmp_path_factory.mktemp("any") / "s.toml"
