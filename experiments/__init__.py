@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from experiments.estimates.scanner import estimate_scanner
     from experiments.estimates.time_use import estimate_time_use
     from experiments.findings import Outcome
+    from experiments.recovery import recover
     from experiments.replication.scorecard import replicate
     from experiments.run_folder import open_run, report
     from experiments.scenario_files import load_scenario, scenarios
@@ -28,6 +29,7 @@ _HOMES = {
     "fetch": "estimates.fetch",
     "load_scenario": "scenario_files",
     "open_run": "run_folder",
+    "recover": "recovery",
     "replicate": "replication.scorecard",
     "report": "run_folder",
     "scenario_text": "scenario_printing",
@@ -48,6 +50,7 @@ __all__ = [
     "fetch",
     "load_scenario",
     "open_run",
+    "recover",
     "replicate",
     "report",
     "scenario_text",

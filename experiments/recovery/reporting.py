@@ -1,0 +1,112 @@
+"""A scored study in words, tables and figures."""
+
+import re
+
+import pandas as pd
+
+from experiments.charts import Chart, Layer, Line, Panel, Points, Rule
+from experiments.findings import Findings
+from experiments.recovery.scoring import BIASED, FEWEST, SHORT, SOUND, UNDECIDED, WIDE
+from experiments.recovery.study import LEVEL, Study
+from stockout.arrays import Floats
+
+_DRAWN = {"bias": "Bias", "rmse": "RMSE", "coverage": f"Coverage of {LEVEL:.0%} intervals"}
+_NAMED = 3  # the most quantities that a sentence lists
+
+
+def with_error(value: float, error: float, digits: int = 3) -> str:
+    """A value and its Monte Carlo error, as in "0.950 ± 0.022"."""
+    return f"{value:.{digits}f} ± {error:.{digits}f}" if pd.notna(value) else ""
+
+
+def describe(study: Study, table: pd.DataFrame, replications: int) -> Findings:
+    """The verdict is on the largest size; the tables and figures have all."""
+    size = table["size"].max()
+    largest = table[table["size"] == size]
+    summary = [_headline(largest, f"With {size:,} {study.unit}", replications)]
+    if replications >= FEWEST:
+        summary += [
+            _sentence(str(case), rows) for case, rows in largest.groupby("case", sort=False)
+        ]
+    if (lost := replications - table["count"].min()) > 0:
+        summary.append(
+            f"Up to {lost:,} of the {replications:,} samples of a size gave no estimate, and are "
+            "left out of their row."
+        )
+    summary += [study.design, "± is one Monte Carlo standard error."]
+    tables = {"largest_samples": _readable(largest), "recovery": table, "bars": _bars(table)}
+    charts = [_chart(study, table, quantity) for quantity in study.pictured]
+    return Findings(summary, {"recovery": table}, tables, charts, ["largest_samples"])
+
+
+def _headline(rows: pd.DataFrame, opening: str, replications: int) -> str:
+    if replications < FEWEST:
+        return f"{replications} replications are too few for a verdict; use at least {FEWEST}."
+    return (
+        f"{opening}, {(rows['verdict'] == SOUND).sum()} of {len(rows)} estimates show neither bias "
+        f"nor faulty {LEVEL:.0%} intervals in {replications:,} replications."
+    )
+
+
+def _sentence(case: str, rows: pd.DataFrame) -> str:
+    def listed(fault: str) -> str:
+        names = rows.loc[rows["verdict"].str.contains(fault), "quantity"].tolist()
+        if len(names) == len(rows) > 1:
+            return "every quantity"
+        if len(names) > _NAMED:
+            return f"{len(names)} of {len(rows)} quantities"
+        return ", ".join(names)
+
+    parts = []
+    if names := listed(BIASED):
+        parts.append(f"biased for {names}")
+    if names := listed(SHORT):
+        worst = rows.sort_values("coverage", kind="stable").iloc[0]
+        parts.append(
+            f"covers too rarely for {names} (down to {worst.coverage:.0%}, from {worst.cause})"
+        )
+    if names := listed(WIDE):
+        parts.append(f"intervals too wide for {names}")
+    if names := listed(UNDECIDED):
+        parts.append(f"too few estimates to judge {names}")
+    return f"{case[0].upper()}{case[1:]}: {'; '.join(parts) or 'no fault found'}."
+
+
+def _readable(rows: pd.DataFrame) -> pd.DataFrame:
+    def column(name: str, digits: int) -> list[str]:
+        return [with_error(*pair, digits) for pair in rows[[name, f"{name}_se"]].to_numpy()]
+
+    digits = {"bias": 3, "rmse": 3, "coverage": 2, "width_ratio": 2}
+    shown = rows[["case", "quantity"]].assign(truth=rows["truth"].round(3))
+    return shown.assign(**{n: column(n, d) for n, d in digits.items()}, verdict=rows["verdict"])
+
+
+def _bars(table: pd.DataFrame) -> pd.DataFrame:
+    """Two errors either side of each measure, with the cases set a little apart."""
+    places: Floats = pd.factorize(table["case"])[0].astype(float)
+    bars = table[["case", "quantity", *_DRAWN]].assign(
+        x=table["size"] * 1.02 ** (places - places.max() / 2)
+    )
+    for name in _DRAWN:
+        least, most = {"coverage": (0, 1), "rmse": (0, None)}.get(name, (None, None))
+        for end, sign in (("low", -2), ("high", 2)):
+            bars[f"{name}_{end}"] = (table[name] + sign * table[f"{name}_se"]).clip(least, most)
+    return bars
+
+
+def _chart(study: Study, table: pd.DataFrame, quantity: str) -> Chart:
+    rules = {"bias": Rule(y=0), "rmse": Rule(y=0), "coverage": Rule(y=LEVEL)}
+    cases, panels = table.loc[table["quantity"] == quantity, "case"].unique(), []
+    for name, title in _DRAWN.items():
+        layers: list[Layer] = [rules[name]]
+        for color, case in enumerate(cases):
+            rows = {"case": case, "quantity": quantity}
+            label = case if name == "rmse" else ""
+            layers += [
+                Line("bars", "x", name, where=rows, color=color, label=label),
+                Points("bars", "x", name, f"{name}_low", f"{name}_high", where=rows, color=color),
+            ]
+        y_label = "share of samples" if name == "coverage" else "in the estimate's units"
+        panels.append(Panel(title, study.unit, y_label, layers))
+    caption = "Bars reach two Monte Carlo errors either way. Cases are set a little apart."
+    return Chart(re.sub(r"\W+", "_", quantity), f"Recovering: {quantity}", panels, caption)
