@@ -15,7 +15,6 @@ import numpy as np
 import pandas as pd
 
 import empirics
-import experiments
 from benchmarks.harness import measure, ratio, require, show
 from experiments.tables import write_panel
 
@@ -25,9 +24,9 @@ Workload = Callable[[], Any]
 
 def _panel(rows: float) -> Iterator[pd.DataFrame]:
     from abm.rationing.scanner import scanner_panel
-    from equilibrium.rationing import solve
+    from equilibrium.rationing import Scenario, solve
 
-    solution = solve(experiments.load_scenario("rationing"))
+    solution = solve(Scenario())
     return scanner_panel(solution, max(round(rows / ROWS_PER_GOOD), 16))
 
 

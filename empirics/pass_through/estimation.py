@@ -179,7 +179,7 @@ def _inequality(panel: Panel) -> tuple[pd.DataFrame, pd.DataFrame]:
             continue
         known = ~np.isnan(found[1]) & (panel.weights > 0)
         values, weights = found[1][known], panel.weights[known]
-        if values @ weights > 0:
+        if values @ (weights / len(weights)) > 0:
             curves.append(lorenz(values, weights).assign(variable=role))
             tops = [1 - curves[-1]["share"].iloc[percent] for percent in (90, 99)]
             rows.append((role, found[0], gini(values, weights), *tops, len(values)))

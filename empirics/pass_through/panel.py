@@ -52,9 +52,12 @@ class Panel:
         household = table.column(*_either(columns.household, _HOUSEHOLD), option="--household")
         year = table.column(*_either(columns.year, _YEAR), option="--year")
         self.form = form or _find_form(table, columns)
+        names = _USUAL[self.form]
+        if form in ("logs", "changes"):  # a stated form also applies to the plain names
+            names = {role: (*usual, role) for role, usual in names.items()}
         self.names = {
             role: table.column(*_either(getattr(columns, role), usual), option=f"--{role}")
-            for role, usual in _USUAL[self.form].items()
+            for role, usual in names.items()
         }
         households, years = table.labels(household)[0], table.whole_numbers(year)
         rows = np.flatnonzero((households >= 0) & ~np.isnan(years))
@@ -117,16 +120,14 @@ class Panel:
 
 def _find_form(table: Table, columns: PanelColumns) -> Form:
     """The form whose usual names the columns have. Any other names are taken for levels."""
-    stated = {role: name for role in ("income", "spending") if (name := getattr(columns, role))}
-    forms = {
-        role: next(
-            (f for f in _USUAL if name_key(name) in map(name_key, _USUAL[f][role])), "levels"
-        )
-        for role, name in stated.items()
-    }
-    if len(set(forms.values())) > 1:
+    stated: set[Form] = set()
+    for role in ("income", "spending"):
+        if name := getattr(columns, role):
+            known = [f for f in _USUAL if name_key(name) in map(name_key, _USUAL[f][role])]
+            stated.add(known[0] if known else "levels")
+    if len(stated) > 1:
         raise InputError("--income and --spending seem to differ in form; say theirs with --form")
-    if forms:
-        return next(iter(forms.values()))  # type: ignore[return-value]
+    if stated:
+        return stated.pop()
     found = {f: sum(bool(table.find(*names)) for names in _USUAL[f].values()) for f in _USUAL}
     return max(found, key=found.__getitem__) if any(found.values()) else "levels"

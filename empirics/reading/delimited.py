@@ -78,6 +78,8 @@ def _encoding(start: bytes, name: str, stated: str | None) -> str | None:
     for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
         if start[offset::2].count(0) > len(start) / 4 and not start[1 - offset :: 2].count(0):
             return encoding
+    if not re.search(rb"[\x01-\x08\x0e-\x19]", start) and start.count(0) < len(start) / 4:
+        return None  # text that a fixed-width export padded
     raise InputError(
         f"{name} is neither text nor a Parquet, Stata or Excel file; "
         "save it as one of those, or name its --encoding"
@@ -97,7 +99,9 @@ def _blocks(stream: IO[bytes], name: str, options: ReadOptions, habits: Habits) 
                 while quotes % 2 and len(parts) < 1000 and parts[-1]:  # inside a quoted cell
                     parts.append(reader.readline())
                     quotes += parts[-1].count('"')
-                text = "".join(parts).rstrip("\x1a\0")  # DOS ends a file with Ctrl-Z
+                text = (
+                    "".join(parts).replace("\0", "").rstrip("\x1a")
+                )  # DOS ends a file with Ctrl-Z
                 if not text.isascii():
                     text = _recode(text, habits).replace("\ufeff", "")
                 yield text if text.endswith("\n") else text + "\n"

@@ -13,7 +13,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO, Any, TypeAlias
 
 import pandas as pd
 import pyarrow as pa
@@ -24,8 +24,8 @@ from empirics.reading.options import AUTOMATIC, ReadOptions
 from empirics.reading.table import Table
 from stockout import InputError
 
-Source = str | os.PathLike[str] | pd.DataFrame | Table
-Sources = Source | Iterable[Source]
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Table
+Sources: TypeAlias = Source | Iterable[Source]
 Columns = Collection[str] | Callable[[str], bool] | None
 
 _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}

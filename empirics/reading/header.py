@@ -99,4 +99,6 @@ def is_note(row: Sequence[str], width: int) -> bool:
 
 def is_remark(cell: str) -> bool:
     """Whether a cell opens a comment or a footnote."""
-    return re.match(r"#(?!N/?[AV])|//|\* |(sources?|notes?)\s*:", cell, re.IGNORECASE) is not None
+    return (
+        re.match(r"#(?!N/?[AV])|//|```|\* |(sources?|notes?)\s*:", cell, re.IGNORECASE) is not None
+    )

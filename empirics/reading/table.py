@@ -85,7 +85,7 @@ class Table:
     def listed(self) -> str:
         """The names of the columns, for a message."""
         more = f" and {len(self.header) - 40} more" if len(self.header) > 40 else ""
-        return ", ".join(name[:60] for name in self.header[:40]) + more
+        return ", ".join(name[:60] for name in self.header[:40]) + more or "no columns"
 
     def find(self, *names: str) -> str | None:
         """The column with the first of these names, in any letter case; None if there is none."""

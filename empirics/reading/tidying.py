@@ -38,7 +38,8 @@ def tidy_table(table: Table, is_last: bool) -> Table:
             row -= 1
         reasons |= dict.fromkeys(notes, "notes")
         names = list(map(header.name_key, frame.columns))
-        for row in np.flatnonzero((first == first.name).to_numpy(dtype=bool, na_value=False)):
+        is_name = (first == first.name).to_numpy(dtype=bool, na_value=False)
+        for row in np.flatnonzero(is_name).tolist():
             if list(map(header.name_key, frame.iloc[row])) == names:
                 reasons[row] = "repeated headers"
     if reasons:

@@ -156,7 +156,8 @@ class _Sample:
             causes = "".join(f"; dropped {s.dropped:,}: {s.drops}" for s in steps.itertuples())
             raise InputError(
                 f"no rows are left of the {self.intake.rows:,} read{causes}. The regression needs "
-                "goods whose price rises, stays for three weeks or more, and changes again"
+                "goods whose price rises, stays for three weeks or more, and changes again; "
+                "and weeks that are dates or go up in ones, not counts of days"
             )
 
     def shelve_cells(self) -> list[Ticket]:

@@ -171,6 +171,8 @@ class Intake:
             weeks = table.whole_numbers(column)
             fix = "number the weeks 1, 2, 3 across the years, or give dates like 2024-01-31"
             table.refuse(np.abs(weeks) > _MAX_WEEK, column, f"is no week's number; {fix}")
+            if np.isnan(weeks).all():
+                return weeks
             if self._weekday in (None, -1):
                 self._weekday = -1
                 return weeks
@@ -193,9 +195,9 @@ class Intake:
             tickets.clear()
             files, sizes = np.array(origins).T
             require_memory(150.0 * sizes.sum(), "the largest block", "use narrower categories")
-            number, week, price, units, row = map(np.concatenate, parts)
+            place, week, price, units, row = map(np.concatenate, parts)
             file = np.repeat(files.astype(np.int32), sizes)
-            yield Pile(rank[number], week.astype(np.int64), price, units, file, row, goods)
+            yield Pile(rank[place], week.astype(np.int64), price, units, file, row, goods)
 
 
 def _run_heads(columns: list[pd.Series]) -> Integers:

@@ -99,7 +99,8 @@ def solve(batches: Iterable[tuple[Cells, Floats]], max_age: int) -> Fit:
     bread = np.zeros((size, size))
     bread[free] = np.linalg.inv((np.diag(links.sum(axis=1)) - links)[free])
     effects = bread @ moment
-    return Fit(effects, bread, bases == FIRST_AGE, free[0].size, squares - effects @ moment)
+    unexplained = float(squares - effects @ moment)
+    return Fit(effects, bread, bases == FIRST_AGE, free[0].size, unexplained)
 
 
 def inverse_variances(cells: Cells, effects: Floats, variance: float, shrinkage: float) -> Floats:

@@ -164,7 +164,7 @@ def _merge_items(pile: Pile, order: Integers) -> tuple[Integers, Integers, Float
     items = _numbered(pile, 3)
     good = np.searchsorted(items, items)[pile.good]  # an item's first product stands for it
     order = _sorted_by(good, pile.week, order)
-    good, week, price, units = (x[order] for x in (good, pile.week, pile.price, pile.units))
+    good, week, price, units = good[order], pile.week[order], pile.price[order], pile.units[order]
     starts = run_starts(good, week)
     heads, sizes = starts[:-1], np.diff(starts)
     sold = np.add.reduceat(units, heads)
@@ -191,5 +191,5 @@ def regression_rows(pile: Pile, rules: Rules, files: list[str]) -> tuple[Rows, I
     _difference(spell, units, rules.growth == "log", fate, growth)
     block = _numbered(pile, 2)[good]
     kept = _sorted_by(block, week, np.flatnonzero(fate == KEPT))
-    rows = Rows(*(column[kept] for column in (good, block, week, spell, age, growth)))
+    rows = Rows(good[kept], block[kept], week[kept], spell[kept], age[kept], growth[kept])
     return rows, np.bincount(fate, minlength=KEPT + 1)

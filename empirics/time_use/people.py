@@ -24,6 +24,8 @@ class People:
 
     def keep(self, step: str, drops: str, kept: pd.Series) -> None:
         """Keep the rows where `kept` is true."""
+        if self.frame.empty:
+            raise InputError("the data have no rows; give a table of diaries")
         dropped = int((~kept).sum())
         if not kept.any():
             raise InputError(f"no rows are left: the last {dropped:,} were dropped as {drops}")

@@ -61,7 +61,7 @@ def _diaries(table: Table, columns: DiaryColumns) -> pd.DataFrame:
             found[role] = pd.Categorical.from_codes(places, pd.Index(labels, dtype=object))
             continue
         found[role] = table.flags(name) if role in _FLAGS else table.numbers(name)
-        table.refuse(np.abs(found[role]) > 1e100, name, "is too large; rescale the column")
+        table.refuse(np.abs(found[role]) > 1e50, name, "is too large; rescale the column")
         if role in ("minutes", "weight"):
             table.refuse(found[role] < 0, name, "is negative; mend it, or leave the cell empty")
     frame = pd.DataFrame(found, copy=False)

@@ -96,7 +96,9 @@ def _respondents(table: Table, cases: Floats, notes: list[str]) -> pd.DataFrame:
         for source in sources:
             if name := table.find(source):
                 values = table.codes(name, _WORDS.get(variable, {}))
-                found[source] = np.where(values < 0, np.nan, values)  # blank, unknown or refused
+                # BLS's blanks are negative, but 2020 has 0 for the weight that it lacks.
+                is_blank = values <= 0 if variable == "weight" else values < 0
+                found[source] = np.where(is_blank, np.nan, values)
     if "trhhchild" in found:
         found["trhhchild"] = 2 - found["trhhchild"]
     if "trernwa" in found:

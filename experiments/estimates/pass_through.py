@@ -51,12 +51,13 @@ def pass_through_findings(result: PassThroughResult, by: str = "") -> Findings:
     tidy = result.tidy().drop(columns="p_value")
     tables = {"pass_through": tidy.assign(term=tidy["term"].str.replace("_", " "))}
     points = Points("pass_through", "term", "estimate", "low", "high")
-    panels = [Panel("All households", "", "Share of the shock", [Rule(y=0), points])]
+    span = -0.5, len(tidy) - 0.5
+    panels = [Panel("All households", "", "Share of the shock", [Rule(y=0), points], x_range=span)]
     if result.groups is not None:
         results["groups"] = tables["groups"] = result.groups
         for color, term in enumerate(SHOCKS):
             points = Points("groups", "group", "estimate", "low", "high", where={"term": term})
-            layers = [Rule(y=0), dataclasses.replace(points, color=color + 1)]
+            layers: list[Layer] = [Rule(y=0), dataclasses.replace(points, color=color + 1)]
             panels.append(Panel(f"{term.capitalize()} shocks", by, "Share of the shock", layers))
     caption = "Covariance ratios with 95% intervals, clustered by household."
     charts = [Chart("pass_through", _TITLE, panels, caption)]

@@ -75,7 +75,7 @@ def _model_curve(scenario: Any, ages: pd.Series, anchor: int) -> pd.Series:
 
     sales = sales_by_age(solve(scenario), int(ages.max())).set_index("week")["sales"]
     gain = 100 * np.log(sales / sales[2])
-    return ages.map(gain) - gain[anchor] * (ages - 2) / (anchor - 2)
+    return ages.map(gain) - gain[anchor] * ((ages - 2) / (anchor - 2))
 
 
 def scanner_findings(result: ScannerResult, scenario: Any = None) -> Findings:
@@ -120,7 +120,11 @@ def scanner_findings(result: ScannerResult, scenario: Any = None) -> Findings:
 def _verdict(top: pd.Series, peak: int, anchor: int) -> str:
     if not top["estimate"] > 0:
         return f"Sales never rise above the straight line from age 2 to age {anchor}."
-    band = f" (99% band {top['low']:.2f} to {top['high']:.2f})" if top["std_error"] >= 0 else ""
+    band = (
+        f" (pointwise 99% band {top['low']:.2f} to {top['high']:.2f})"
+        if top["std_error"] >= 0
+        else ""
+    )
     return (
         f"Against the straight line from age 2 to age {anchor}, sales are highest at age {peak}: "
         f"{top['estimate']:.2f}% above it{band}."
@@ -128,27 +132,31 @@ def _verdict(top: pd.Series, peak: int, anchor: int) -> str:
 
 
 def _chart(curve: pd.DataFrame, first: str, others: list[str], anchor: int) -> Chart:
-    def panel(title: str, table: str) -> Panel:
+    def panel(title: str) -> Panel:
         layers: list[Layer] = [
             Rule(y=0),
-            Band(table, "age", "low", "high", label=f"99% band, {first} clusters", color=0),
-            Line(table, "age", "estimate", label="Estimate", color=0),
+            Band("curve", "age", "low", "high", label=f"99% band, {first} clusters", color=0),
+            Line("curve", "age", "estimate", label="Estimate", color=0),
         ]
         ends = curve.filter(regex="^(low|high)_").columns
         for place, end in enumerate(ends):
             label = "" if place % 2 else f"99% band, {others[place // 2]} clusters"
-            layers.append(Line(table, "age", end, "dotted", label=label, color=7 - place // 2 % 5))
+            layers.append(
+                Line("curve", "age", end, "dotted", label=label, color=7 - place // 2 % 5)
+            )
         if "model" in curve:
-            layers.append(Line(table, "age", "model", "dashed", label="Model", color=1))
+            layers.append(Line("curve", "age", "model", "dashed", label="Model", color=1))
         return Panel(title, "Age of the price (weeks)", "Sales (%)", layers)
 
-    panels = [panel("All identified ages", "curve")]
+    panels = [panel("All identified ages")]
     if curve["age"].max() > anchor:
         young = curve[curve["age"] <= anchor].filter(regex="^(estimate|low|high|model)")
         low, high = young.min().min(), young.max().max()
         margin = 0.08 * (high - low) or 1.0
-        near = panel(f"Ages up to {anchor}", "curve")
-        near = dataclasses.replace(near, x_range=(0, anchor), y_range=(low - margin, high + margin))
+        near = panel(f"Ages up to {anchor}")  # with room below for the legend
+        near = dataclasses.replace(
+            near, x_range=(0, anchor), y_range=(low - 4 * margin, high + margin)
+        )
         panels.insert(0, near)
     caption = (
         f"100 times the summed age effects. They are identified only up to a straight line, so the "

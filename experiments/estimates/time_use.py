@@ -7,7 +7,7 @@ from empirics.reading.files import Sources
 from empirics.reading.options import AUTOMATIC, ReadOptions
 from empirics.time_use import DiaryColumns, TimeUseResult, fit_time_use
 from empirics.time_use.estimation import USUAL_COLUMNS, Span
-from experiments.charts import Chart, Panel, Points, Rule
+from experiments.charts import Chart, Layer, Panel, Points, Rule
 from experiments.estimates.accounting import account_for_rows
 from experiments.estimates.files import identify_files, label_of, listed
 from experiments.findings import Findings, Outcome
@@ -63,8 +63,9 @@ def time_use_findings(result: TimeUseResult) -> Findings:
     if len(deciles):
         tables["deciles"] = deciles.assign(position=deciles["term"].str[7:].astype(int) + nudge)
         points = Points("deciles", "position", "estimate", "low", "high", by="specification")
-        layers = [Rule(y=0), points]
-        panels.append(Panel("Earnings", "Decile of earnings", "Against the bottom decile", layers))
+        layers: list[Layer] = [Rule(y=0), points]
+        labels = "Earnings, by specification", "Decile", "Against the bottom decile"
+        panels.append(Panel(*labels, layers, x_range=(1.4, 11.9)))  # with room for the legend
     terms = tidy["term"].str.replace("_", " ")
     is_third = (tidy["specification"] == "III") & tidy["term"].isin([*_STATUSES, "male", "child"])
     others = tidy.assign(term=terms)[is_third | (tidy["term"] == "top_tertile")]
@@ -72,7 +73,10 @@ def time_use_findings(result: TimeUseResult) -> Findings:
         others = tidy.assign(term=terms)[tidy["specification"] == "I"]
     tables["headline"] = others
     points = Points("headline", "term", "estimate", "low", "high", color=2)
-    panels.append(Panel("Status and household", "", "Coefficient", [Rule(y=0), points]))
+    span = -0.5, len(others) - 0.5
+    panels.append(
+        Panel("Status and household", "", "Coefficient", [Rule(y=0), points], x_range=span)
+    )
     caption = (
         "Coefficients in log points of shopping time, with 95% intervals. Status and household: "
         "specification III, but the top tertile is from the auxiliary regression."

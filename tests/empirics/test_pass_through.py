@@ -100,6 +100,12 @@ def test_logs_give_what_levels_give(panel):
     np.testing.assert_allclose(result.params, fit_pass_through(panel).params)
 
 
+def test_a_stated_form_applies_to_the_plain_names(panel):
+    logs = panel.assign(income=np.log(panel["income"]), spending=np.log(panel["spending"]))
+    result = fit_pass_through(logs, form="logs")
+    np.testing.assert_allclose(result.params, fit_pass_through(panel).params)
+
+
 def test_constant_income_warns_rather_than_divides(panel):
     with pytest.warns(StockoutWarning, match="cannot be estimated"):
         assert fit_pass_through(panel.assign(income=3.0)).params[TRUTH.index].isna().all()

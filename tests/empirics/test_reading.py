@@ -52,6 +52,8 @@ SPELLINGS = {
     "unmarked utf-16": CLEAN.encode("utf-16-be"),
     "utf-32": CLEAN.encode("utf-32"),
     "windows": CLEAN.replace("\n", "\r\n") + "\x1a",
+    "padded with nul": CLEAN.replace("Tea", "Tea\0\0"),
+    "fenced": f"```csv\n{CLEAN}```\n",
     "old mac": CLEAN.replace("\n", "\r"),
     "no last line end": CLEAN.strip(),
     "decimal commas": "store;name;price\n1;Café;1.234,5\n2;Tea;0,25\n3;Milk;\n",

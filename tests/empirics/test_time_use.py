@@ -80,6 +80,13 @@ def test_separate_files_give_what_the_summary_gives(summary):
         fit_time_use([episodes, respondents])
 
 
+def test_2020_takes_its_own_weight(summary):
+    weights, is_2020 = summary["TUFINLWGT"], summary.index % 2 == 0
+    pooled = summary.assign(TUFNWGTP=weights.mask(is_2020, 0), TU20FWGT=weights.where(is_2020, -1))
+    result = fit_time_use(pooled.drop(columns="TUFINLWGT"))
+    pd.testing.assert_series_equal(result.params, fit_time_use(summary).params)
+
+
 def test_the_cps_file_replaces_the_proxy(summary):
     said = np.where(summary["TEAGE"] >= 50, 5, 7)
     cps = summary[["TUCASEID"]].assign(TULINENO=1, PEMLR=said)

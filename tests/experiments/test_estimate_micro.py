@@ -16,7 +16,7 @@ def sales():
     from abm.rationing.scanner import scanner_panel
     from equilibrium.rationing import solve
 
-    changes = {"panel.draws": 0, "panel.counts": "exact", "panel.weeks": 300}
+    changes = {"panel.draws": 0, "panel.counts": "exact", "panel.weeks": 399}
     return pd.concat(scanner_panel(solve(experiments.load_scenario("rationing", changes)), 320))
 
 
@@ -41,6 +41,11 @@ def test_scanner_recovers_the_models_curve(cli, sales):
     np.testing.assert_allclose(found, model, atol=1e-6)
     assert found["45"] == pytest.approx(2.377, abs=5e-4)  # an independent reference calculation
     assert "data:image/png" in Path(run.json["report"]).read_text()
+
+
+def test_the_papers_form_of_growth_falls_a_little_short(sales):
+    curve = empirics.fit_scanner(sales, cluster="block").curve().set_index("age")
+    assert abs(curve.loc[45, "estimate"] - 2.314) < 4 * curve.loc[45, "std_error"] < 2.377 - 2.314
 
 
 def test_products_takes_several_files(cli, sales):
