@@ -131,7 +131,8 @@ def run_chains(
             if record.outcomes[:, SINGULAR].any() or not np.isfinite(state.flat).all():
                 raise InputError(
                     f"{describe_sample(sampler.model)}: within one regime the series are constant "
-                    "or collinear; use fewer regimes, series or lags, or a more informative prior"
+                    "or collinear, or the prior is far from them; use fewer regimes, series or "
+                    "lags, or the informative prior"
                 )
             if stopped.is_set():
                 return

@@ -86,7 +86,7 @@ def check_variation(values: Floats, model: Specification) -> None:
 def _check_rank(current: Floats, past: Floats, model: Specification, dates: str) -> Floats:
     """Return what `past` leaves unexplained, unless a series has nothing of its own in that."""
     shocks = current - past @ np.linalg.lstsq(past, current, rcond=1e-10)[0]
-    own = np.abs(np.linalg.qr(shocks, mode="r").diagonal()) / np.sqrt(len(current))
+    own = np.abs(np.linalg.qr(shocks).R.diagonal()) / np.sqrt(len(current))
     for column in np.flatnonzero(own < _COLLINEAR)[:1]:
         others = np.hstack([current[:, :column], past])
         weights = np.abs(np.linalg.lstsq(others, current[:, column], rcond=1e-10)[0])

@@ -41,12 +41,12 @@ def warn_about(posterior: "Posterior", model: Specification, *, is_ordered: bool
 
 
 def _about_regimes(posterior: "Posterior", model: Specification, is_ordered: bool) -> Iterator[str]:
-    used = int(model.used.sum())
+    periods = int((~model.masked).sum())
     shares = posterior.shares.groupby(["process", "regime"], sort=False)["share"].mean()
     for (_, name), share in shares.items():
-        if share * used < _FEWEST_PERIODS and share < 1:
+        if share * periods < _FEWEST_PERIODS and share < 1:
             yield (
-                f"the {name} regime is all but empty: it holds {share * used:.1f} of {used} "
+                f"the {name} regime is all but empty: it holds {share * periods:.1f} of {periods} "
                 "periods, so its estimates mostly repeat the prior; try fewer lags or regimes"
             )
     means = np.median(posterior.draws.means[..., model.order_by], axis=(0, 1)).mean(axis=1)

@@ -66,7 +66,7 @@ class MSVAR:
         prior: Prior | None = None,
         regime_path: Any = None,
         volatility_path: Any = None,
-        draws: int = 5000,
+        draws: int = 10_000,
         burn: int = 1000,
         chains: int = 4,
         initial: Literal["data", "random"] = "data",

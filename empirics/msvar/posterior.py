@@ -34,7 +34,7 @@ class Posterior:
     draws: arrays in the data's units, each starting with (chain, draw).
     regime_probabilities, volatility_probabilities: smoothed, one column a regime.
     regime_path, volatility_path: the fixed regimes, or else each period's likeliest; from 0.
-    shares: by chain of draws, the share of the usable periods in each regime.
+    shares: by chain of draws, the share of the unmasked periods in each regime.
     kept_shares: how often the means or the lags stayed put, as no draw met the restrictions.
     """
 
@@ -62,7 +62,7 @@ class Posterior:
             pd.Series(chains.mean(axis=0).argmax(axis=1), model.index) for chains in frequencies
         )
         self.shares = pd.DataFrame(
-            (process, name, chain, by_chain[model.used, k].mean())
+            (process, name, chain, by_chain[~model.masked, k].mean())
             for process, labels, chains in zip(_PROCESSES, names, frequencies, strict=True)
             for k, name in enumerate(labels)
             for chain, by_chain in enumerate(chains)

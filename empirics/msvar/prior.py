@@ -51,7 +51,8 @@ class Prior(Settings):
         """Nearly flat on lags and improper on covariances: for regimes that are not sampled."""
         lags = {"lag_sd": 1e5**0.5, "lag_decay": 0.0, "cross_lag": 1.0}
         covariances = {"covariance_degrees": 0.0, "covariance_scale": 0.0}
-        return cls(**{"mean_sd": 1.0} | lags | covariances | changes)
+        keys: dict[str, Any] = lags | covariances | {"mean_sd": 1.0}
+        return cls(**keys | changes)
 
     def degrees(self, series: int) -> float:
         """nu0 for this many series."""

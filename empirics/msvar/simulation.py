@@ -76,7 +76,7 @@ def stationary(transitions: Floats) -> Floats:
     """The ergodic law of each transition matrix in a stack."""
     size = transitions.shape[-1]
     system = np.swapaxes(np.eye(size) - transitions + 1, -1, -2)
-    return np.linalg.solve(system, np.ones(size))
+    return np.asarray(np.linalg.solve(system, np.ones(size)), dtype=float)
 
 
 def _draw_from(laws: Floats, rng: np.random.Generator) -> Integers:

@@ -31,13 +31,13 @@ def starting_paths(values: Floats, model: Specification) -> Integers:
         squares, early = (values**2).sum(axis=1), model.eras == 0
         is_calming = squares[early & used].mean() > squares[~early & used].mean()
         return np.array([regimes, early == is_calming])
-    return np.array([regimes, _by_local_variance(values, model)])
+    return np.array([regimes, _by_local_variance(values, model, 21)])
 
 
-def _by_local_variance(values: Floats, model: Specification) -> Integers:
-    """Equal shares of the periods, ranked by the mean square over 21 periods around them."""
+def _by_local_variance(values: Floats, model: Specification, window: int) -> Integers:
+    """Equal shares of the periods, ranked by the mean square in a window around each."""
     squares = pd.Series((values**2).sum(axis=1)).where(model.used)
-    local = squares.rolling(21, center=True, min_periods=1).mean().bfill().ffill()
+    local = squares.rolling(window, center=True, min_periods=1).mean().bfill().ffill()
     ranks = local.rank(method="first").to_numpy(dtype=np.int64) - 1
     return ranks * model.volatility_regimes // len(values)
 
@@ -100,8 +100,9 @@ def _classify_covariances(shocks: Floats, model: Specification, start: Integers)
         squares = (shocks @ np.linalg.inv(matrices) * shocks).sum(axis=2).T
         return -0.5 * (squares + np.linalg.slogdet(matrices)[1]) * used
 
-    # A start with a single switch tends to stay near it, at a lower maximum of the likelihood.
-    starts = start, _by_local_variance(shocks / shocks.std(axis=0), model)
+    # EM from a path with few switches can stop at a lower maximum, so also try one with many.
+    white = np.linalg.qr(shocks)[0]
+    starts = start, _by_local_variance(white, model, 1)
     fits = [_maximise(log_densities, path, model.volatility_regimes) for path in starts]
     weights, _ = max(fits, key=lambda fit: fit[1])
     return weights[:, np.argsort(np.linalg.slogdet(covariances(weights))[1])]

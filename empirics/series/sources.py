@@ -5,6 +5,7 @@ import difflib
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import PurePath
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from empirics.reading import ReadOptions, Source, Table, read_table
+from empirics.reading.header import is_value
 from empirics.series.dates import EXAMPLES, is_date, months_in, to_periods, with_centuries
 from stockout import InputError
 
@@ -112,10 +114,18 @@ def _with_dates(source: Any) -> Any:
     return source.rename_axis("date") if has_dates else source
 
 
+def _describes_columns(row: Iterable[Any]) -> bool:
+    """Whether a row under the header holds FRED-QD's codes, or words such as units."""
+    cells = [str(cell).strip().lower() for cell in row if pd.isna(cell) is not True]
+    if any(re.fullmatch(_CODE_ROWS, cell) for cell in cells):
+        return True
+    with_digits = (cell for cell in cells if re.search(r"\d", cell))
+    return not any(is_value(cell) or is_date(cell) for cell in with_digits)
+
+
 def _dated(table: Table, date_column: str | None) -> _File:
-    first = table.frame.iloc[:3, 0].astype(str).str.strip().str.fullmatch(_CODE_ROWS, case=False)
-    codes = np.flatnonzero(first.to_numpy(dtype=bool, na_value=False))
-    table = table.take(np.delete(np.arange(len(table)), codes))
+    top = table.frame.head(3).itertuples(index=False)
+    table = table.take(slice(len(list(takewhile(_describes_columns, top))), None))
     if not len(table):
         raise InputError(f"{table.name} has no rows of data; give a table with data")
     periods = _periods(table, date_column) if date_column else _find_periods(table)
@@ -156,5 +166,6 @@ def _find_periods(table: Table) -> pd.PeriodIndex:
         raise problems[0]
     raise InputError(
         f"{table.name} has no column of dates: '{table.frame.columns[0]}' starts with "
-        f"'{table.frame.iloc[0, 0]}'; write dates like {EXAMPLES}, or set --date-column"
+        f"'{table.frame.iloc[0, 0]}'; write or format dates like {EXAMPLES}, "
+        "or set --date-column"
     )

@@ -63,7 +63,7 @@ def msvar(
     volatility_path: Annotated[
         str | None, _option("NAME", "Fixed volatility regimes, from 0 (calm).")
     ] = None,
-    draws: Annotated[str, _option("N", "Draws kept in each chain.")] = "5000",
+    draws: Annotated[str, _option("N", "Draws kept in each chain.")] = "10000",
     burn: Annotated[str, _option("N", "Sweeps dropped before them.")] = "1000",
     chains: Annotated[int, _option("N", "Independent chains.")] = 4,
     initial: Annotated[

@@ -43,7 +43,9 @@ def dating(output: pd.Series, found: cycles.Chronology, grey: Shade) -> Findings
     logs = 100 * np.log(output / output.iloc[0])
     turns = {"peak": logs.loc[list(found.peaks)], "trough": logs.loc[list(found.troughs)]}
     layers: list[Any] = [grey, time_line("output", "output", color=6)]
-    layers.append(Points("turning_points", "year", "value", by="series"))
+    for color, kind in enumerate(turns):
+        look: dict[str, Any] = {"where": {"series": kind}, "label": kind, "color": color}
+        layers.append(Points("turning_points", "year", "value", **look))
     panel = Panel(str(output.name), "year", "100 x log, from the first period", layers)
     table = over_time(turns).sort_values("year", ignore_index=True)
     return Findings(
@@ -120,7 +122,9 @@ def timing(output: pd.Series, others: dict[str, pd.Series], grey: Shade) -> Find
         columns=["series", "lag", "correlation", "contemporaneous"],
     )
     lines: list[Any] = [Rule(x=0, y=0), Line("leads_and_lags", "lag", "correlation", by="series")]
-    across = Panel("", f"{unit_of(output.index)}s by which it lags output", "correlation", lines)
+    across = Panel(
+        f"Against {output.name}", f"lag, in {unit_of(output.index)}s", "correlation", lines
+    )
     panels = [
         Panel(
             name,

@@ -48,7 +48,7 @@ def estimate_msvar(
     recessions: str | None = None,
     regime_path: str | None = None,
     volatility_path: str | None = None,
-    draws: int = 5000,
+    draws: int = 10_000,
     burn: int = 1000,
     chains: int = 4,
     initial: Literal["data", "random"] = "data",

@@ -93,9 +93,12 @@ def regime_figures(posterior: Posterior, grey: Shade) -> Findings:
             table.assign(regime=table.columns[path]).reset_index(drop=True)
         )
         lines = [Line(name, "year", regime, label=regime) for regime in drawn]
-        panel = Panel("", "year", "smoothed probability", [grey, *lines], y_range=(-0.02, 1.25))
+        heading = f"{posterior.method.capitalize()} method"
+        panel = Panel(
+            heading, "year", "smoothed probability", [grey, *lines], y_range=(-0.02, 1.25)
+        )
         title = "Regimes of means and lags" if process == "regime" else "Regimes of volatility"
-        findings.charts.append(Chart(name, f"{title}, {posterior.method} method", [panel]))
+        findings.charts.append(Chart(name, title, [panel]))
     return findings
 
 
@@ -130,7 +133,7 @@ def response_figures(posterior: Posterior, horizon: int, band: float) -> Finding
                 Band(name, "step", "low", "high", **chosen),
                 Line(name, "step", "median", **chosen),
             )
-            panels.append(Panel(one, steps, "response", [Rule(y=0), *layers]))
+            panels.append(Panel(one, steps, f"response to {shock}", [Rule(y=0), *layers]))
         charts.append(Chart(f"responses_{number}", f"Responses to {shock}", panels, caption))
     # Without lags every response ends on impact, and there is nothing to draw.
     return Findings(tables={name: table}, charts=charts if posterior.draws.lags.size else [])

@@ -84,8 +84,12 @@ def test_growth_uses_the_period_before_the_sample_and_ignores_the_rest(write, re
     assert table["growth:x"].to_dict() == {pd.Period("2000-04"): pytest.approx(100 * np.log(2))}
 
 
-def test_newest_first_split_dates_and_far_futures_are_read(write):
-    for text in ("date,x | 2000Q2,2 | 2000Q1,1", "x,Year,Quarter | 1,2000,1 | 2,2000,2"):
+def test_newest_first_split_dates_a_row_of_units_and_far_futures_are_read(write):
+    for text in (
+        "date,x | 2000Q2,2 | 2000Q1,1",
+        "x,Year,Quarter | 1,2000,1 | 2,2000,2",
+        "date,x | ,(bn dollars) | 2000Q1,1 | 2000Q2,2",
+    ):
         assert read_series(write(text), "x")["x"].to_dict() == {
             pd.Period("2000Q1"): 1,
             pd.Period("2000Q2"): 2,

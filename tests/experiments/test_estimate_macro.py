@@ -39,10 +39,11 @@ def run(cli, panel):
 
 @pytest.mark.parametrize("method", ["joint", "staged", "fixed"])
 def test_each_method_finds_the_recessions_and_says_which_it_is(run, panel, method):
-    done = run(f"{MSVAR} --order-by gdp --recessions slump --method {method} --lags 0")
+    plain = "--lags 0 --volatility-regimes 1"
+    done = run(f"{MSVAR} --order-by gdp --recessions slump --method {method} {plain}")
     results = done.results
     assert (results["method"], results["sample"]) == (method, ["1950Q2", "1999Q4"])
-    assert results["prior"] == ("flat" if method == "staged" else "informative")
+    assert results["prior"] == ("informative" if method == "joint" else "flat")
     assert results["recession_share"] == pytest.approx(panel["slump"][1:].mean(), abs=0.02)
     assert results["recession_auc"] > 0.99 and results["max_rhat"] > 1 and results["min_ess"] > 0
     assert method in done.json["summary"][0].lower()
@@ -99,7 +100,9 @@ def test_cycles_recovers_shares_and_lags_that_were_built_in(run, flag):
             assert found == pytest.approx([0.25] * 3)
     assert (results["lags"]["stock"]["lag"], results["lags"]["sales"]["lag"]) == (2, 0)
     assert results["lags"]["growth:gdp"]["filtered"] == "level"
-    assert sum(row["periods"] for row in results["decumulation"].values()) == 199
+    assert (
+        sum(row["periods"] for row in results["decumulation"].values()) == 198
+    )  # two growth rates
     assert (results["recession_auc"] > 0.9) == (flag != "nber")
 
 

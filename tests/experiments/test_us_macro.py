@@ -76,7 +76,7 @@ def test_the_three_series(series):
 
 @pytest.mark.slow
 def test_the_staged_method_tracks_the_nber_and_nears_tables_3_and_4(series, nber):
-    fit = model(series, 3).fit("staged", workers=1)
+    fit = model(series, 3).fit("staged", draws=5000, workers=1)
     assert (fit.regime_path == 0).equals(inside(RECESSIONS, series.index))
     assert (fit.volatility_path == 1).equals(inside(VOLATILE, series.index))
     assert cycles.auc(fit.regime_probabilities["recession"], nber) > 0.98
@@ -183,4 +183,4 @@ def test_the_scorecard_scores_every_claim_about_the_data(data_folder):
         claims[f"{key}low"].published <= computed[f"{key}median"] <= claims[f"{key}high"].published
         for key in medians
     ]
-    assert len(is_inside) == 24 and sum(is_inside) >= 21
+    assert len(is_inside) == 24 and sum(is_inside) == 22

@@ -181,12 +181,15 @@ def _statements(fit: Posterior, flag: pd.Series) -> dict[str, bool]:
     gdp, sales = correlations.loc["gdp"], correlations.loc["sales"]
     recessions = fit.regime_path == 0
     found = recessions[flag.loc[recessions.index] == 1].mean()
+    exists = recessions.any()  # an empty regime's moments are the prior's, and show nothing
     return {
         "matches_nber": bool(found > 0.75 and flag.loc[recessions[recessions].index].mean() > 0.75),
         "calms_in_1984": bool(volatile[:"1983Q4"].mean() > 0.5 > volatile["1984Q1":].mean()),
         "procyclical_in_expansions": bool((gdp["expansion"] > 0).all()),
-        "countercyclical_in_recessions": bool((gdp["recession"] < 0).all()),
-        "against_sales_in_recessions": bool((sales["recession"] < sales["expansion"]).all()),
+        "countercyclical_in_recessions": bool(exists and (gdp["recession"] < 0).all()),
+        "against_sales_in_recessions": bool(
+            exists and (sales["recession"] < sales["expansion"]).all()
+        ),
     }
 
 
