@@ -75,6 +75,8 @@ def test_shares_come_with_their_controls(cli, name):
     counts = pd.DataFrame(results["phase_shares"]).groupby("trend")["model"].nunique()
     assert counts.to_dict() == dict.fromkeys([0, 0.002, 0.004, 0.008], 3)
     assert {"consumption", "price", "stockout_probability", "inventory_to_sales"} <= results.keys()
+    frozen_lag = results["cycle_moments"][-1]["ratio_lag"]
+    assert (frozen_lag is None) == (name == "inventory-retailers")  # there the ratio is constant
 
 
 def test_an_economy_without_shocks_has_no_cycles(cli):
@@ -92,7 +94,7 @@ def test_the_event_engine_is_refused(cli):
     ("name", "status"), [("inventory", 0), ("inventory-retailers", 0), ("inventory-wrong", 1)]
 )
 def test_verify_rejects_only_backorders(cli, name, status):
-    sizes = "--agents", "300,3000,30000", "--replications", 8, "--set", "agents.quarters=100"
+    sizes = "--agents", "1000,10000,100000", "--replications", 8, "--set", "agents.quarters=100"
     done = cli("verify", name, *sizes, *QUIET)
     assert done.status == status
     assert (abs(done.results["slopes"]["sales_gap"] + 0.5) < 0.1) == (status == 0)

@@ -102,8 +102,9 @@ class InventoryAdapter(Adapter[Scenario, Solution]):
             Statistic(f"{name}_gap", 0.0, solution.residual * steady[name], scale=steady[name])
             for name in names
         ]
-        checks = partial(_lone_firm, solution) if solution.scenario.retailers is None else None
-        return Plan(statistics, (300, 3000, 30_000), 16, checks)
+        if solution.scenario.retailers is not None:  # all-or-nothing sales are noisier
+            return Plan(statistics, (1000, 10_000, 100_000), 16)
+        return Plan(statistics, (300, 3000, 30_000), 16, partial(_lone_firm, solution))
 
     def panel(
         self, solution: Solution, agents: int, seed: int, engine: Engine

@@ -104,11 +104,14 @@ def cycle_moments(accounts: dict[str, Floats]) -> tuple[dict[str, float], list[f
         )
         for lag in LAGS
     ]
+    # With entry frozen, retailers sell a fixed share of the stock and the ratio never moves.
+    moves = ratio.std() > 1e-6 * gdp.std()
+    correlations = correlations if moves else [np.nan] * len(LAGS)
     moments = {
         "gdp_volatility": gdp.std(axis=0).mean(),
         "volatility_ratio": (gdp.std(axis=0) / sales.std(axis=0)).mean(),
         "investment_correlation": _correlation(investment, sales),
-        "ratio_lag": LAGS[int(np.argmax(correlations))],
+        "ratio_lag": LAGS[int(np.argmax(correlations))] if moves else np.nan,
         "ratio_correlation": max(correlations),
     }
     return moments, correlations

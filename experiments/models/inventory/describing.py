@@ -81,7 +81,7 @@ def cycle_findings(cycles: Cycles, paths: int) -> Findings:
         f"model and {pair(FROZEN, trend)} with search frozen. A gap that the controls share comes "
         "from growth, not from search.",
         f"GDP is {moments['volatility_ratio']:.2f} times as volatile as sales. Inventories over "
-        f"sales are most correlated with GDP at a lag of {moments['ratio_lag']} (quarters).",
+        f"sales are most correlated with GDP at a lag of {moments['ratio_lag']:g} (quarters).",
     ]
     bars = cycles.shares.melt(["model", "trend"], ["recession_share", "expansion_share"], "phase")
     bars["phase"] = bars["phase"].str.removesuffix("_share")
@@ -98,11 +98,12 @@ def cycle_findings(cycles: Cycles, paths: int) -> Findings:
         for growth in map(float, bars["trend"].unique())
     ]
     method = f"{paths:,} paths of {QUARTERS} quarters, the same for each model."
+    moving = cycles.moments.dropna(subset="ratio_lag")["model"]
     lag_panel = Panel(
         "Inventories over sales against GDP",
         "quarters by which the ratio follows GDP",
         "correlation of HP cycles",
-        [*(_model_line("lags", "lag", "correlation", model) for model in _MODELS), Rule(y=0)],
+        [*(_model_line("lags", "lag", "correlation", model) for model in moving), Rule(y=0)],
     )
     return Findings(
         summary,

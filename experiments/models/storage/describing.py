@@ -95,7 +95,7 @@ def by_stock(solution: Solution, prefix: str = "", suffix: str = "") -> Findings
     `prefix` starts the names of the table and charts, and `suffix` ends the titles.
     """
     table, name = solution.table().replace(math.inf, math.nan), f"{prefix}by_stock"
-    if solution.scenario.parameters.price_peg is not None:
+    if pegged := solution.scenario.parameters.price_peg is not None:
         table = table.iloc[1:-1]  # the peg gives way at either end
 
     def pair(
@@ -132,7 +132,7 @@ def by_stock(solution: Solution, prefix: str = "", suffix: str = "") -> Findings
     ]
     atoms = f"Besides the densities, {empty:.3g} of the mass is at zero and {full:.3g} at the top."
     charts = [
-        Chart(f"{prefix}prices", f"Prices and times, by stock{suffix}", prices),
+        Chart(f"{prefix}prices", f"Prices and times, by stock{suffix}", prices[pegged:]),
         Chart(f"{prefix}densities", f"The stationary distribution{suffix}", laws, atoms),
     ]
     return Findings(tables={name: table}, charts=charts)
