@@ -20,12 +20,18 @@ def town_charts(
         caption="Dashed lines are the town. Solid lines are the panic model's limit, with one "
         "store, rational shoppers and a steady supply; the town need not approach it." + spread,
     )
-    charts = [_shelves(replications), paths, _incidence(solution, spread)]
+    charts = [
+        _shelves(solution.scenario.store.count, replications),
+        paths,
+        _incidence(solution, spread),
+    ]
     return [*charts, _chain(solution, spread)] if has_chain else charts
 
 
-def _shelves(replications: int) -> Chart:
+def _shelves(stores: int, replications: int) -> Chart:
     def heat(title: str, column: str, label: str) -> Panel:
+        if stores == 1:
+            return Panel(title, "week", label, [Line("shelves", "week", column)])
         layer = Heatmap("shelves", "week", "store", column, label=label)
         return Panel(title, "week", "store", [layer])
 
@@ -34,7 +40,9 @@ def _shelves(replications: int) -> Chart:
         heat("Availability", "availability", "share of visits served"),
     ]
     which = ", in the first replication" if replications > 1 else ""
-    caption = f"Each cell is one store's mean over one week{which}. Pale cells are empty shelves."
+    caption = f"Each store's mean over each week{which}."
+    if stores > 1:
+        caption += " Paler is emptier, on each map's own scale; a white cell had no visitors."
     return Chart("shelves", "The shelves, store by store", panels, caption)
 
 
@@ -44,13 +52,12 @@ def _incidence(solution: Solution, spread: str) -> Chart:
             return Points(table, x, column, f"{column}_low", f"{column}_high")
         return Points(table, x, column)
 
-    few = solution.scenario.store.count <= _MAX_STORE_BARS
+    stores = solution.scenario.store.count
     surplus: list[Layer] = [points("shoppers", "kind", "consumer_surplus"), Rule(y=0)]
-    served = [points("stores", "store", "availability", few)]
-    panels = [
-        Panel("Consumer surplus by kind of shopper", "", "change per household", surplus),
-        Panel("Availability by store", "store", "share of visits served", served),
-    ]
+    panels = [Panel("Consumer surplus by kind of shopper", "", "change per household", surplus)]
+    if stores > 1:
+        served = [points("stores", "store", "availability", stores <= _MAX_STORE_BARS)]
+        panels.append(Panel("Availability by store", "store", "share of visits served", served))
     return Chart("incidence", "Who bears the shortage", panels, "Over the whole run." + spread)
 
 
