@@ -152,11 +152,13 @@ def _draw_heatmap(axes: Axes, layer: Heatmap, rows: pd.DataFrame) -> None:
     for axis, names in ((axes.xaxis, grid.columns), (axes.yaxis, grid.index)):
         # A few values, as in a sweep, get equal cells with their own labels.
         if len(names) > 16 and pd.api.types.is_numeric_dtype(names):
-            places.append(names.to_numpy(dtype=float))
+            at = names.to_numpy(dtype=float)
+            padded = np.r_[2 * at[0] - at[1], at, 2 * at[-1] - at[-2]]
+            places.append((padded[:-1] + padded[1:]) / 2)
         else:
-            places.append(np.arange(len(names)))
-            axis.set_ticks(places[-1], [_text(cell(name)) for name in names])
+            places.append(np.arange(len(names) + 1) - 0.5)
+            axis.set_ticks(range(len(names)), [_text(cell(name)) for name in names])
     values = layer.scale * grid.to_numpy(dtype=float, na_value=np.nan)
-    mesh = axes.pcolormesh(*places, values, shading="nearest", cmap="YlGnBu", vmax=layer.top)
+    mesh = axes.pcolormesh(*places, values, cmap="YlGnBu", vmax=layer.top)
     extend = "neither" if layer.top is None else "max"
     axes.figure.colorbar(mesh, ax=axes, label=_text(layer.label), extend=extend)

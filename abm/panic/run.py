@@ -169,7 +169,7 @@ class Run:
         stockless, sold = np.maximum(average(books.RAN_OUT), 0), average(books.SOLD)
         consumed = ledger.step * (np.cumsum(1 - stockless) - (1 - stockless) / 2)
         first = ledger.totals[books.FIRST_STOCK] / self.agents
-        arrived = setting.supply * _mean_supply_weeks(edges, setting.delivery_interval)
+        arrived = setting.supply * mean_supply_weeks(edges, setting.delivery_interval)
         return {
             "week": (edges[:-1] + edges[1:]) / 2,
             "visits": flows[:, books.VISITS],
@@ -181,7 +181,7 @@ class Run:
         }
 
 
-def _mean_supply_weeks(edges: Floats, interval: float) -> Floats:
+def mean_supply_weeks(edges: Floats, interval: float) -> Floats:
     """The weeks' worth of supply delivered so far, averaged over each step."""
     if interval == 0:
         return (edges[:-1] + edges[1:]) / 2

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from abm.panic import ledger as household_books
-from abm.panic.run import _mean_supply_weeks
+from abm.panic.run import mean_supply_weeks
 from abm.town import layout as plan
 from abm.town import ledger as books
 from abm.town import rules
@@ -39,7 +39,7 @@ def shelves(layout: Layout, ledger: Ledger) -> pd.DataFrame:
     weeks, count, _ = ledger.stores.shape
     visits, served, sold, _, received, weighted, _ = ledger.stores.transpose(2, 1, 0)
     edges = np.minimum(np.arange(weeks + 1.0), ledger.horizon)
-    steady = _mean_supply_weeks(edges, layout.setting.delivery_interval)
+    steady = mean_supply_weeks(edges, layout.setting.delivery_interval)
     shelf = layout.stores[:, [plan.FIRST_SHELF]] + layout.stores[:, [plan.SUPPLY]] * steady
     change = received - sold
     shelf += np.cumsum(change, axis=1) - change + weighted / np.diff(edges)

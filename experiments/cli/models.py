@@ -55,8 +55,8 @@ def scenarios(
 def solve(scenario: Scenario, overrides: Overrides = None, seed: Seed = 0, **options: Any) -> Any:
     """Solve the mean-field equilibrium.
 
-    A solve draws nothing and runs in one process; it takes --seed and --workers so that one set
-    of flags serves every command.
+    A solve runs in one process and does not depend on --seed; it takes those flags so that one
+    set serves every command.
     """
     return experiments.solve(read_scenario(scenario, overrides), **options)
 
