@@ -8,7 +8,9 @@ from abm.shopping import simulate
 from benchmarks.harness import measure, require, show
 from equilibrium.shopping import Scenario, calibrate, solve
 
-_TINY = Scenario(parameters={"lifespan": 6, "working_years": 4}, numerics={"asset_nodes": 40})
+_TINY = Scenario().replace(
+    parameters={"lifespan": 6, "working_years": 4}, numerics={"asset_nodes": 40}
+)
 
 
 def _selecting(scenario: Scenario) -> Callable[[], Any]:

@@ -10,7 +10,7 @@ import pandas as pd
 from equilibrium.shopping.fixed_point import Response, select
 from equilibrium.shopping.moments import statistics
 from equilibrium.shopping.population import Economy, respond
-from equilibrium.shopping.scenario import SEARCH_RANGES, Calibration, Scenario
+from equilibrium.shopping.scenario import SAVING_MOMENTS, SEARCH_RANGES, Calibration, Scenario
 from stockout.arrays import Floats
 from stockout.errors import StockoutWarning
 
@@ -40,6 +40,8 @@ _SCALES = {
 }
 _FREE = ("wage", "retiree_effort_cost", "discount_factor")
 _FITTED_IN_THE_PAPER = (*_FREE, "effort_curvature", "match_efficiency", "max_price")
+_STRIDES = {"discount_factor": 0.02}  # in logs
+_USUAL_STRIDE = 0.2
 _STEP = 1e-4
 _WEAK_SPREAD = 0.5
 _MAX_EVALUATIONS = 60
@@ -80,6 +82,7 @@ class Problem:
         scales = _SCALES | (asked.scales.given() if asked.scales else {})
         self.targets = pd.Series(targets)
         self.scales = pd.Series({name: scales[name] for name in targets})
+        self.needs_search = not set(targets) <= set(SAVING_MOMENTS)
         self.ranges = np.array([SEARCH_RANGES[name] for name in self.free]).T
         self._latest: Economy | None = None
 
@@ -89,18 +92,28 @@ class Problem:
 
         start = self._start().parameters
         values = np.clip([getattr(start, name) for name in self.free], *self.ranges)
-        origin = np.log(values) - 1  # the first trust region is as wide as the start is long
+        # The search starts from x = 1, which makes its first step about one stride long.
+        strides = np.array([_STRIDES.get(name, _USUAL_STRIDE) for name in self.free])
+        origin = np.log(values) - strides
+        began_dispersed = self._equilibrium(origin + strides).prices.aggregate_search > 0
+
+        def misses(x: Floats) -> Floats:
+            economy = self._equilibrium(origin + strides * x)
+            if self.needs_search and began_dispersed and economy.prices.aggregate_search == 0:
+                return np.full(len(self.targets), np.inf)  # a cliff with no way back: step less far
+            return self._misses(economy)
+
         found = least_squares(
-            lambda x: self._misses(self._equilibrium(origin + x)),
+            misses,
             np.ones(len(origin)),
-            lambda x: self._jacobian(self._equilibrium(origin + x), self.free),
-            bounds=np.log(self.ranges) - origin + [[-1e-12], [1e-12]],
+            lambda x: self._jacobian(self._equilibrium(origin + strides * x), self.free) * strides,
+            bounds=(np.log(self.ranges) - origin) / strides + [[-1e-9], [1e-9]],
             ftol=1e-4,
             xtol=1e-6,
             gtol=1e-6,
             max_nfev=_MAX_EVALUATIONS,
         )
-        return self._scenario_at(origin + found.x), found.status > 0
+        return self._scenario_at(origin + strides * found.x), found.status > 0
 
     def assess(self, economy: Economy, converged: bool) -> Fit:
         """The misfit and the identification at an equilibrium."""
@@ -128,7 +141,7 @@ class Problem:
         scenario = self.scenario
         levers = {"wage": 0.8, "match_efficiency": 1.5}
         lever = next((name for name in levers if name in self.free), None)
-        if lever is None or scenario.parameters.frictionless or select(Response(scenario)) > 0:
+        if lever is None or not self.needs_search or select(Response(scenario)) > 0:
             return scenario
         for _ in range(160):
             scenario = _scaled(scenario, lever, levers[lever])

@@ -120,7 +120,7 @@ def tabulate(parameters: Parameters, prices: PriceDistribution, grids: Grids) ->
 def locate(spending: float, top: float, size: int) -> tuple[int, float]:
     """The node below `spending` in a menu of `size` nodes up to `top`, and the next's weight."""
     first = (_PLACE_OF_ONE - size + 1) << _SHIFT
-    bits = np.float64(spending / top).view(np.int64) - first
+    bits = int(np.float64(spending / top).view(np.int64)) - first
     bits = min(max(bits, 0), (size - 1) << _SHIFT)
     node = min(bits >> _SHIFT, size - 2)
     return node, (bits - (node << _SHIFT)) * 2.0**-_SHIFT

@@ -59,7 +59,7 @@ def build_grids(scenario: Scenario) -> Grids:
     finest = min([_STEP] + [1.7 * size for size in shocks if size > 0])
     step = max(finest, spread / 6, 1e-3) / numerics.income_refinement
     half = math.ceil(_REACH * spread / step) + 1
-    states = step * np.arange(-half, half + 1)
+    states = step * np.arange(-half, half + 1, dtype=np.float64)
     require_memory(
         48.0 * len(process.median) * len(states) * (numerics.asset_nodes + len(states)),
         "the solver's grid",

@@ -90,15 +90,6 @@ def _by_spending(economy: Economy) -> pd.DataFrame:
     return table[table.mass > 0].reset_index(drop=True)
 
 
-def searchers_prices(economy: Economy, bins: int = 40) -> pd.DataFrame:
-    """The shares of searching households by the mean price that they pay."""
-    searchers = _by_spending(economy).query("search > 0")
-    mass, edges = np.histogram(searchers.search, bins, (0, 1), weights=searchers.mass)
-    search = (edges[1:] + edges[:-1]) / 2
-    price = economy.prices.captive_price - search * economy.prices.search_benefit
-    return pd.DataFrame({"search": search, "price": price, "share": mass / (mass.sum() or 1)})
-
-
 def _mean(group: pd.DataFrame, column: str) -> float:
     return np.average(group[column], weights=group.mass) if len(group) else math.nan
 

@@ -25,6 +25,9 @@ SEARCH_RANGES = {
 }
 """The parameters that a calibration can fit, and how far it may move each."""
 
+SAVING_MOMENTS = ("wealth_to_income", "spending_gini", "wealth_gini")
+"""The moments that can be matched even if nobody searches."""
+
 _MAX_PROFILE_RANGE = 5.0
 
 
@@ -167,7 +170,7 @@ class Scenario(BaseScenario):
             raise ValueError('retailers.pricing must be "equilibrium" in a frictionless economy')
         targets = self.calibration and self.calibration.targets
         for name in targets.given() if targets else ():
-            if name not in ("wealth_to_income", "spending_gini", "wealth_gini"):
+            if name not in SAVING_MOMENTS:
                 raise ValueError(
                     f"calibration.targets.{name}: a frictionless economy has no shopping to "
                     "match; aim at wealth_to_income, spending_gini or wealth_gini"

@@ -100,11 +100,6 @@ class Solution:
         return pd.DataFrame({k: v.shares() for k, v in curves.items()}).reset_index(names="group")
 
     @cached_property
-    def searchers(self) -> pd.DataFrame:
-        """Searching households by their intensity and mean price, in 40 even bins."""
-        return moments.searchers_prices(self.economy)
-
-    @cached_property
     def euler_errors(self) -> dict[str, float]:
         """The mean and the largest relative error in spending, over households of every age."""
         errors = euler_errors(self.economy)

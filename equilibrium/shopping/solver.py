@@ -34,7 +34,8 @@ def solve(scenario: Scenario | None = None, *, aggregate_search: float | None = 
     scenario, settled = problem.minimise() if problem else (scenario, True)
     response = Response(scenario)
     economy = respond(scenario, select(response), response.grids)
-    solution = Solution(economy, problem and problem.assess(economy, settled), response.known)
+    fit = problem.assess(economy, settled) if problem else None
+    solution = Solution(economy, fit, response.known)
     for caution in _cautions(solution):
         warnings.warn(caution, StockoutWarning, stacklevel=2)
     return solution
@@ -51,10 +52,10 @@ def calibrate(
 
     The arguments replace the keys of the scenario's `[calibration]` table.
     """
-    values = _checked(scenario).model_dump()
+    scenario = _checked(scenario)
     given = {"targets": targets, "free": free, "scales": scales}
-    table = (values["calibration"] or {}) | {k: v for k, v in given.items() if v is not None}
-    return solve(Scenario(**values | {"calibration": table}))
+    table = dict(scenario.calibration or {}) | {k: v for k, v in given.items() if v is not None}
+    return solve(scenario.replace(calibration=None).replace(calibration=table))
 
 
 def frictionless(solution: Solution) -> Solution:

@@ -296,14 +296,15 @@ def test_the_frictionless_economy_is_calibrated_to_its_wealth():
 @pytest.mark.slow
 def test_the_defaults_are_the_fit_that_they_claim_to_be():
     targets = {"aggregate_search": 0.271, "wealth_to_income": 2.5}
-    found = calibrate(PUBLISHED, targets, free=["wage", "discount_factor"]).scenario.parameters
+    start = Scenario(parameters={"wage": 2.3, "discount_factor": 0.93})
+    found = calibrate(start, targets, free=["wage", "discount_factor"]).scenario.parameters
     assert found.wage == pytest.approx(Scenario().parameters.wage, abs=0.002)
     assert found.discount_factor == pytest.approx(Scenario().parameters.discount_factor, abs=1e-4)
 
 
 @pytest.mark.slow
 def test_calibration_to_the_papers_targets_matches_the_reference():
-    fitted = calibrate()
+    fitted = calibrate(PUBLISHED)  # far from the answer, and nobody searches there
     found, fit = fitted.scenario.parameters, fitted.fit
     assert [found.wage, found.retiree_effort_cost] == pytest.approx([2.37, 0.62], abs=0.005)
     assert fit.loss == pytest.approx(36, abs=0.5)

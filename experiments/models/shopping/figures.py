@@ -21,7 +21,7 @@ def _caption(text: str, agents: bool) -> str:
 
 def equilibria(solution: Solution) -> Chart:
     x = "aggregate_search"
-    layers = [
+    layers: list[Layer] = [
         Line("response", x, "implied_search", label="households' response"),
         Line("response", x, x, "dashed", label="45 degrees", color=7),
         Points("equilibria", x, x, where={"stable": True}, label="stable", color=2),
