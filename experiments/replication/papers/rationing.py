@@ -14,13 +14,14 @@ from equilibrium import rationing
 from equilibrium.rationing import Scenario, solve
 from experiments.findings import Findings
 from experiments.models.rationing import responses, statics
+from experiments.replication.papers import rationing_data
 from experiments.scenario_files import load_scenario
 
 _RATES = (0.0001, 0.0005, 0.001, *(0.002 * step for step in range(1, 21)))
 
 
 def compute(data: Path | None) -> Findings:
-    """Every claim that needs no data."""
+    """The model's rows, and those for which `data` has the files."""
     scenario = Scenario()
     economies = rationing.variants(scenario)
     found = statics.figures(solve(scenario))
@@ -35,7 +36,8 @@ def compute(data: Path | None) -> Findings:
         | _responses(economies)
         | _persistence(found.tables["persistence_peaks"])
     )
-    return Findings(results=results, tables=found.tables, charts=found.charts)
+    ours = Findings(results=results, tables=found.tables, charts=found.charts)
+    return ours + rationing_data.compute(data)
 
 
 def _rises(*series: ArrayLike) -> bool:

@@ -12,6 +12,7 @@ from equilibrium.shopping import PriceDistribution, Scenario, Solution, calibrat
 from experiments.charts import Chart, Line, Panel, Points
 from experiments.findings import Findings
 from experiments.models.shopping.limit import choices, portrait
+from experiments.replication.papers import shopping_data
 from stockout import StockoutWarning
 
 _PRINTED = {"wage": 14.041, "discount_factor": 0.951}  # Table 5; its other entries are defaults
@@ -21,7 +22,7 @@ _PRICE = "price, in units of marginal cost"
 
 
 def compute(data: Path | None) -> Findings:
-    """Our value for each claim, and Figures 4 to 11."""
+    """Our value for each claim, Figures 4 to 11, and Figures 1 and 2 if `data` has the diaries."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StockoutWarning)  # no search: the scorecard says so itself
         printed = solve(Scenario().replace(parameters=_PRINTED))
@@ -50,7 +51,8 @@ def compute(data: Path | None) -> Findings:
         "quantitative tables do not; Figures 7 to 10 are drawn at our recalibration."
     ]
     found = Findings(summary, results, {"economies": table, "pass_through": by_wealth})
-    return found + _price_figures(economies["fitted"]) + Findings(charts=[_figure_11()])
+    found += _price_figures(economies["fitted"]) + Findings(charts=[_figure_11()])
+    return shopping_data.compute(data) + found
 
 
 def _statistics(solution: Solution) -> dict[str, float]:
