@@ -64,6 +64,7 @@ def recover(
         samples = dict(zip(ladder, harvest.samples, strict=False))
         table = score(samples, study.truths(harvest.samples[-1]))
         found = describe(study, table, count) + study.remarks(table, samples)
+        found.summary += [study.design, "± is one Monte Carlo standard error."]
         head = {"estimator": estimator, "unit": study.unit, "sizes": ladder, "replications": count}
         timing = {"simulate_seconds": harvest.seconds, "reused": harvest.reused}
         return Findings(results=head, timing=timing) + found

@@ -7,7 +7,7 @@ import pandas as pd
 from abm.shopping import household_years
 from empirics.pass_through import fit_pass_through
 from empirics.regression import Regression
-from empirics.time_use import fit_time_use
+from empirics.time_use import DiaryColumns, fit_time_use
 from equilibrium.shopping import Scenario, solve
 from experiments.montecarlo import Sample, Samples
 from experiments.recovery.scoring import mean_and_error
@@ -45,23 +45,38 @@ class TimeUseStudy(_HouseholdStudy):
     """The auxiliary regression of Pytka (2017), against the whole population's."""
 
     title = "Recovery: the time-use regression"
-    sizes = (325, 1300, 5200)
-    replications = 150
+    sizes = (325, 1300, 2600)
+    replications = 120
     bytes_per_unit = 5000
     years = 3
     pictured = ("retired", "top third", "ten years of age")
     design = (
         "Households of the shopping model report their minutes once, with classical errors, or "
-        "in three years, with errors clustered by household. The truth is the same regression on "
-        "the whole population."
+        "in three years, with errors clustered by household. 'Fixed cut-off' draws the line of the "
+        "top third at one income in all samples. The truth is the same regression on the whole "
+        "population."
     )
-    _CASES = ("cross-section", "panel")
+    _CASES = ("cross-section", "panel", "panel, fixed cut-off")
     _TERMS = (("retired", 1), ("top_tertile", 1), ("age", 10))
+
+    def __init__(self) -> None:
+        super().__init__()
+        # Any line near the tertile will do, since the truth is taken at the same line.
+        workers = self.sections(50_000, 0, 0)[-1].query("retired == 0")
+        self.cut_off = workers["income"].quantile(2 / 3)
 
     def trial(self, size: int, seed: int, number: int) -> Sample:
         sections, found = self.sections(size, seed, number), {}
-        for case, data in zip(self._CASES, (sections[-1], pd.concat(sections)), strict=True):
-            fitted = _intervals(fit_time_use(data).regressions["auxiliary"])
+        panel = pd.concat(sections)
+        is_top = (panel["income"] > self.cut_off) & (panel["retired"] == 0)
+        marked = panel.drop(columns="income").assign(top_tertile=is_top.astype(float))
+        fits = (
+            fit_time_use(sections[-1]),
+            fit_time_use(panel),
+            fit_time_use(marked, columns=DiaryColumns(controls=["top_tertile"])),
+        )
+        for case, fit in zip(self._CASES, fits, strict=True):
+            fitted = _intervals(fit.regressions["auxiliary"])
             for quantity, (term, scale) in zip(self.pictured, self._TERMS, strict=True):
                 found[key(case, quantity)] = scale * fitted.loc[term]
         return found

@@ -15,7 +15,7 @@ from experiments.charts import Chart, Line, Panel, Points
 from experiments.findings import Findings
 from experiments.montecarlo import Sample, Samples
 from experiments.recovery.economy import US_TREND, history
-from experiments.recovery.reporting import with_error
+from experiments.recovery.reporting import with_errors
 from experiments.recovery.scoring import mean_and_error
 from experiments.recovery.study import ALPHA, NO_ESTIMATE, Study, Truth, key
 from stockout import InputError, NoSolutionError
@@ -61,7 +61,7 @@ class RegimeStudy(Study):
 
     title = "Recovery: the Markov-switching VAR"
     unit = "quarters"
-    sizes = (135, 270, 540)
+    sizes = (135, 540)
     limits = (40, 5000)
     replications = 40
     bytes_per_unit = 10_000
@@ -109,13 +109,7 @@ class RegimeStudy(Study):
                     rows.append(row)
         regimes = pd.DataFrame(rows)
         largest = regimes[regimes["size"] == max(samples)].set_index(["data", "method"])
-        shown = pd.DataFrame(
-            {
-                name: [with_error(*pair, 2) for pair in largest[[name, f"{name}_se"]].to_numpy()]
-                for name in _MEASURES
-            },
-            largest.index,
-        )
+        shown = pd.DataFrame({n: with_errors(largest, n, 2) for n in _MEASURES}, largest.index)
         tables = {"regimes_found": shown.reset_index(), "regimes": regimes}
         results = {"regimes": regimes}
         return Findings(_sentences(largest), results, tables, [_chart()], ["regimes_found"])
@@ -138,15 +132,15 @@ def _band(fit: msvar.Posterior | None, block: str, place: tuple[int, ...]) -> tu
     return tuple(np.quantile(draws, [0.5, ALPHA / 2, 1 - ALPHA / 2]))
 
 
-def _regimes(fit: msvar.Posterior | None, *true_paths: pd.Series) -> list[float]:
+def _regimes(fit: msvar.Posterior | None, *true_paths: pd.Series) -> tuple[float, ...]:
     """The `_MEASURES`; the shares are of quarters as classified."""
     if fit is None:
-        return [np.nan] * len(_MEASURES)
+        return (np.nan,) * len(_MEASURES)
     paths = fit.regime_path, fit.volatility_path
     right = [(path == true).mean() for path, true in zip(paths, true_paths, strict=False)]
     recessions, volatile = (paths[0] == 0).mean(), (paths[1] == 1).mean()
     flags = recessions >= _SIZEABLE, fit.max_rhat > _MAX_RHAT
-    return [recessions, volatile, *(right or [np.nan] * 2), *flags]
+    return (recessions, volatile, *(right or [np.nan] * 2), *flags)
 
 
 def _sentences(largest: pd.DataFrame) -> list[str]:

@@ -14,9 +14,12 @@ _DRAWN = {"bias": "Bias", "rmse": "RMSE", "coverage": f"Coverage of {LEVEL:.0%} 
 _NAMED = 3  # the most quantities that a sentence lists
 
 
-def with_error(value: float, error: float, digits: int = 3) -> str:
-    """A value and its Monte Carlo error, as in "0.950 ± 0.022"."""
-    return f"{value:.{digits}f} ± {error:.{digits}f}" if pd.notna(value) else ""
+def with_errors(rows: pd.DataFrame, name: str, digits: int) -> list[str]:
+    """A column beside its Monte Carlo errors, as in "0.950 ± 0.022"."""
+    return [
+        f"{round(value, digits) + 0.0:.{digits}f} ± {error:.{digits}f}" if pd.notna(value) else ""
+        for value, error in zip(rows[name], rows[f"{name}_se"], strict=True)
+    ]
 
 
 def describe(study: Study, table: pd.DataFrame, replications: int) -> Findings:
@@ -30,10 +33,9 @@ def describe(study: Study, table: pd.DataFrame, replications: int) -> Findings:
         ]
     if (lost := replications - table["count"].min()) > 0:
         summary.append(
-            f"Up to {lost:,} of the {replications:,} samples of a size gave no estimate, and are "
-            "left out of their row."
+            f"Samples that gave no estimate are left out: at most {lost:,} of the {replications:,} "
+            "in any row."
         )
-    summary += [study.design, "± is one Monte Carlo standard error."]
     tables = {"largest_samples": _readable(largest), "recovery": table, "bars": _bars(table)}
     charts = [_chart(study, table, quantity) for quantity in study.pictured]
     return Findings(summary, {"recovery": table}, tables, charts, ["largest_samples"])
@@ -61,7 +63,7 @@ def _sentence(case: str, rows: pd.DataFrame) -> str:
     if names := listed(BIASED):
         parts.append(f"biased for {names}")
     if names := listed(SHORT):
-        worst = rows.sort_values("coverage", kind="stable").iloc[0]
+        worst = rows[rows["cause"] != ""].sort_values("coverage", kind="stable").iloc[0]
         parts.append(
             f"covers too rarely for {names} (down to {worst.coverage:.0%}, from {worst.cause})"
         )
@@ -69,24 +71,21 @@ def _sentence(case: str, rows: pd.DataFrame) -> str:
         parts.append(f"intervals too wide for {names}")
     if names := listed(UNDECIDED):
         parts.append(f"too few estimates to judge {names}")
-    return f"{case[0].upper()}{case[1:]}: {'; '.join(parts) or 'no fault found'}."
+    return f"{case[0].upper()}{case[1:]}: {'; '.join(parts) or SOUND}."
 
 
 def _readable(rows: pd.DataFrame) -> pd.DataFrame:
-    def column(name: str, digits: int) -> list[str]:
-        return [with_error(*pair, digits) for pair in rows[[name, f"{name}_se"]].to_numpy()]
-
     digits = {"bias": 3, "rmse": 3, "coverage": 2, "width_ratio": 2}
     shown = rows[["case", "quantity"]].assign(truth=rows["truth"].round(3))
-    return shown.assign(**{n: column(n, d) for n, d in digits.items()}, verdict=rows["verdict"])
+    measures = {name: with_errors(rows, name, places) for name, places in digits.items()}
+    return shown.assign(**measures, verdict=rows["verdict"])
 
 
 def _bars(table: pd.DataFrame) -> pd.DataFrame:
     """Two errors either side of each measure, with the cases set a little apart."""
     places: Floats = pd.factorize(table["case"])[0].astype(float)
-    bars = table[["case", "quantity", *_DRAWN]].assign(
-        x=table["size"] * 1.02 ** (places - places.max() / 2)
-    )
+    offsets = 0.01 * table["size"].max() * (places - places.max() / 2)
+    bars = table[["case", "quantity", *_DRAWN]].assign(x=table["size"] + offsets)
     for name in _DRAWN:
         least, most = {"coverage": (0, 1), "rmse": (0, None)}.get(name, (None, None))
         for end, sign in (("low", -2), ("high", 2)):
@@ -97,6 +96,8 @@ def _bars(table: pd.DataFrame) -> pd.DataFrame:
 def _chart(study: Study, table: pd.DataFrame, quantity: str) -> Chart:
     rules = {"bias": Rule(y=0), "rmse": Rule(y=0), "coverage": Rule(y=LEVEL)}
     cases, panels = table.loc[table["quantity"] == quantity, "case"].unique(), []
+    # Room above the errors for the legend.
+    top = table.loc[table["quantity"] == quantity, "rmse"].max() * (1.3 + 0.15 * len(cases))
     for name, title in _DRAWN.items():
         layers: list[Layer] = [rules[name]]
         for color, case in enumerate(cases):
@@ -107,6 +108,7 @@ def _chart(study: Study, table: pd.DataFrame, quantity: str) -> Chart:
                 Points("bars", "x", name, f"{name}_low", f"{name}_high", where=rows, color=color),
             ]
         y_label = "share of samples" if name == "coverage" else "in the estimate's units"
-        panels.append(Panel(title, study.unit, y_label, layers))
+        span = (0.0, float(top)) if name == "rmse" and top > 0 else None
+        panels.append(Panel(title, study.unit, y_label, layers, y_range=span))
     caption = "Bars reach two Monte Carlo errors either way. Cases are set a little apart."
     return Chart(re.sub(r"\W+", "_", quantity), f"Recovering: {quantity}", panels, caption)

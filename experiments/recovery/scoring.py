@@ -13,8 +13,8 @@ from experiments.recovery.study import ALPHA, LEVEL, Truth, key
 from stockout.arrays import Floats
 
 SIGNIFICANCE = 0.001  # of each two-sided test; strict, since a table has dozens of rows
-FEWEST = 20  # replications below which no row is called sound
-SOUND, UNDECIDED = "sound", "too few replications"
+FEWEST = 20  # replications below which no row is cleared
+SOUND, UNDECIDED = "no fault found", "too few replications"
 BIASED, SHORT, WIDE = "biased", "under-covers", "too wide"
 _MEASURES = ("mean", "bias", "rmse", "coverage", "width_ratio")
 
@@ -86,7 +86,7 @@ def _judge(row: Mapping[str, Any], covered: int) -> dict[str, str]:
 
 
 def _cause(row: Mapping[str, Any]) -> str:
-    """Which of a shift and a wrong width would alone cost a normal estimate 3 points of coverage."""
+    """Which of bias and narrowness would alone cost a normal estimate 3 points of coverage."""
     spread = row["mean_se"] * math.sqrt(row["count"])
     causes = {
         "bias": abs(row["bias"]) > 0.5 * spread,

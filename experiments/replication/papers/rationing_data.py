@@ -21,6 +21,7 @@ from stockout import InputError, StockoutWarning
 CATEGORIES = 29
 _MOVEMENT = re.compile(r"w([a-z]{3})(_extract)?\.(csv|csv\.gz|zip|parquet|dta)", re.IGNORECASE)
 _PRODUCTS = re.compile(r"upc[a-z]{3}\.csv", re.IGNORECASE)
+_WEEK = re.compile(r"\W*(\d+)\W+\d+/\d+/(\d+)")
 _LOGS = ["INDPRO", "PCEPI", "commodity_prices"]
 _RATES = ["UNRATE", "excess_bond_premium", "GS1"]
 _LAGS, _MONTHS = 12, 24
@@ -116,10 +117,10 @@ def _calendar(file: Path) -> Findings:
     """The years of weeks 1 and 399, from a table of week, first day and last day."""
     if not file.is_file():
         return Findings()
-    cells = pd.read_csv(file, header=None, names=range(8), dtype=str, encoding="latin-1")
-    starts = pd.to_datetime(cells[1], format="%m/%d/%y", errors="coerce")
-    years = dict(zip(pd.to_numeric(cells[0], errors="coerce"), starts.dt.year, strict=True))
-    if pd.isna([years.get(1), years.get(399)]).any():
+    # The table has no header. Keeping only ASCII makes byte-order marks and UTF-16 harmless.
+    lines = file.read_bytes().replace(b"\0", b"").decode("ascii", "ignore").splitlines()
+    years = {int(row[1]): 1900 + int(row[2]) % 100 for row in map(_WEEK.match, lines) if row}
+    if not {1, 399} <= years.keys():
         raise InputError(f"{file}: weeks 1 and 399 need rows like 1,09/14/89,09/20/89")
     return Findings(results={"first_year": years[1], "last_year": years[399]})
 
