@@ -94,12 +94,14 @@ def _bars(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _chart(study: Study, table: pd.DataFrame, quantity: str) -> Chart:
-    rules = {"bias": Rule(y=0), "rmse": Rule(y=0), "coverage": Rule(y=LEVEL)}
+    rules = {"bias": [Rule(y=0)], "rmse": [], "coverage": [Rule(y=LEVEL)]}
     cases, panels = table.loc[table["quantity"] == quantity, "case"].unique(), []
-    # Room above the errors for the legend.
-    top = table.loc[table["quantity"] == quantity, "rmse"].max() * (1.3 + 0.15 * len(cases))
+    errors = table.loc[table["quantity"] == quantity, "rmse"]
+    least, most = float(errors.min()), float(errors.max())
+    # RMSE is on a log scale, with room above for the legend.
+    room = (least / 2, most * (4 * most / least) ** (0.12 * len(cases))) if least > 0 else None
     for name, title in _DRAWN.items():
-        layers: list[Layer] = [rules[name]]
+        layers: list[Layer] = [*rules[name]]
         for color, case in enumerate(cases):
             rows = {"case": case, "quantity": quantity}
             label = case if name == "rmse" else ""
@@ -108,7 +110,7 @@ def _chart(study: Study, table: pd.DataFrame, quantity: str) -> Chart:
                 Points("bars", "x", name, f"{name}_low", f"{name}_high", where=rows, color=color),
             ]
         y_label = "share of samples" if name == "coverage" else "in the estimate's units"
-        span = (0.0, float(top)) if name == "rmse" and top > 0 else None
-        panels.append(Panel(title, study.unit, y_label, layers, y_range=span))
+        span = room if name == "rmse" else None
+        panels.append(Panel(title, study.unit, y_label, layers, log_y=bool(span), y_range=span))
     caption = "Bars reach two Monte Carlo errors either way. Cases are set a little apart."
     return Chart(re.sub(r"\W+", "_", quantity), f"Recovering: {quantity}", panels, caption)

@@ -22,8 +22,8 @@ CATEGORIES = 29
 _MOVEMENT = re.compile(r"w([a-z]{3})(_extract)?\.(csv|csv\.gz|zip|parquet|dta)", re.IGNORECASE)
 _PRODUCTS = re.compile(r"upc[a-z]{3}\.csv", re.IGNORECASE)
 _WEEK = re.compile(r"\W*(\d+)\W+\d+/\d+/(\d+)")
-_LOGS = ["INDPRO", "PCEPI", "commodity_prices"]
-_RATES = ["UNRATE", "excess_bond_premium", "GS1"]
+_LOGS = {"INDPRO": "Industrial production", "PCEPI": "Prices", "commodity_prices": "Commodities"}
+_RATES = {"UNRATE": "Unemployment", "excess_bond_premium": "Bond premium", "GS1": "One-year rate"}
 _LAGS, _MONTHS = 12, 24
 
 
@@ -143,9 +143,9 @@ def _figure_1(file: Path) -> Findings:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StockoutWarning)  # the instrument starts later
         instrument = read_series(file, "instrument", end="2014-12")["instrument"]
-    if (series[_LOGS] <= 0).any(axis=None):
+    if (series[[*_LOGS]] <= 0).any(axis=None):
         raise InputError(f"{file}: {', '.join(_LOGS)} must be positive levels, not logs or growth")
-    levels = (100 * np.log(series[_LOGS])).join(series[_RATES])
+    levels = (100 * np.log(series[[*_LOGS]])).join(series[[*_RATES]])
     fit = VAR(levels.to_numpy()).fit(_LAGS)
     shocks = pd.DataFrame(fit.resid, levels.index[_LAGS:], levels.columns)
     impact = shocks.apply(instrument.cov)
@@ -159,8 +159,8 @@ def _figure_1(file: Path) -> Findings:
         "phillips_slope": impact["PCEPI"] / impact["INDPRO"] * scale,
     }
     panels = [
-        Panel(name, "months", "percent", [Rule(y=0), Line("monetary_shock", "month", name)])
-        for name in levels
+        Panel(title, "months", "percent", [Rule(y=0), Line("monetary_shock", "month", name)])
+        for name, title in (_LOGS | _RATES).items()
     ]
     title = "Figure 1: a monetary shock that raises the one-year rate by a point"
     chart = Chart("figure_1", title, panels, "Least-squares point estimates, without bands.")
