@@ -72,6 +72,7 @@ def jit(
     if function is None:
         return partial(jit, inline=inline, allocates=allocates, fastmath=fastmath)
     options = {"nogil": True, "error_model": "numpy", "forceinline": inline, "fastmath": fastmath}
+    options["no_cfunc_wrapper"] = True  # kernels are never passed as values; this saves compiling
     # `_nrt` is private to numba; without it kernels are slower but still right. It is always
     # stated, because a callee would otherwise inherit it from whichever caller compiled first.
     if hasattr(numba.core.cpu.CPUTargetOptions, "_nrt"):
