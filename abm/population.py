@@ -37,3 +37,15 @@ def check_run(
         raise InputError(f"unknown engine '{engine}'; {suggest(engine, get_args(Engine))}")
     require_memory(count * bytes_per_agent, f"a population of {count:,}", "use fewer agents")
     return count
+
+
+def choose_engine(engine: Engine | None, **classes: tuple[object, type]) -> Engine:
+    """The engine asked for, or else the fastest that runs each argument's (given, base) class."""
+    for name, (given, base) in classes.items():
+        if not (isinstance(given, type) and issubclass(given, base)):
+            public = f"{base.__module__.rpartition('.')[0]}.{base.__name__}"
+            raise InputError(f"{name} must be a subclass of {public}, not {given!r}")
+    is_custom = any(given is not base for given, base in classes.values())
+    if is_custom and engine == "fast":
+        raise InputError("the compiled engine cannot run a subclass; use engine='simpy'")
+    return engine or ("simpy" if is_custom else "fast")

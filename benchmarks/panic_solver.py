@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import factorized, spsolve
 
 import experiments
 from benchmarks.harness import measure, ratio, require, show
@@ -26,33 +26,41 @@ class Upwind:
         self.identity = sparse.eye_array(len(self.stocks), format="csr")
         speed = np.r_[0, np.full(len(self.stocks) - 1, 1 / step)]
         self.drift = sparse.diags_array([-speed, speed[1:]], offsets=[0, -1], format="csr")
-        # The scheme's own normal times differ from the closed form, so iterate to them.
-        ends = self.normal.value(self.stocks), self.normal.search_value(self.stocks)
-        normal = np.full(int(200 / 0.5), self.parameters.search_cost)
-        for weeks in (1e4, 10.0):
-            *ends, plans = self.backward(np.ones(len(normal)), normal, ends, weeks)
-        self.ends = ends
+        self.base = (1 / step + self.parameters.effective_rate) * self.identity - self.drift
+        self.wait = factorized(self.base.tocsc())
+        *self.ends, plan = self.normal_times()
         even = np.full(len(self.stocks), 1 / len(self.stocks))
-        self.first_mass = spsolve(self.identity - 1e6 * self.moves(plans[0], 1.0).T, even)
+        self.first_mass = spsolve(self.identity - 1e6 * self.moves(plan, 1.0).T, even)
 
-    def backward(self, availability, costs, ends, step):
-        (value, searching), plans, parameters = ends, [], self.parameters
-        base = (1 / step + parameters.effective_rate) * self.identity - self.drift
-        searches = self.stocks < self.normal.threshold
+    def normal_times(self):
+        """The stationary complementarity problem, by policy iteration from the closed form."""
+        given, searches = self.parameters, self.stocks < self.normal.threshold
+        own = given.effective_rate * self.identity - self.drift
+        target = int(self.normal.target / self.step)
+        for _ in range(100):
+            mask = sparse.diags_array(1.0 * searches)
+            jumps = self.moves((np.ones(len(searches)), target), 1.0) - self.drift
+            bill = given.match_rate * given.price * np.maximum(self.stocks[target] - self.stocks, 0)
+            flow = self.flow - searches * (given.search_cost + bill)
+            value = spsolve((own - mask @ jumps).tocsr(), flow)
+            gain = jumps @ value - bill - given.search_cost
+            before = searches, target
+            searches, target = gain > 0, int((value - given.price * self.stocks).argmax())
+            if target == before[1] and (searches == before[0]).all():
+                break
+        known = self.flow + gain + given.match_rate * value
+        return value, spsolve(own + given.match_rate * self.identity, known), (searches, target)
+
+    def backward(self, availability, costs):
+        (value, searching), plans, price = self.ends, [], self.parameters.price
         for chance, cost in zip(availability[::-1], costs[::-1], strict=True):
-            surplus, rate = value - parameters.price * self.stocks, parameters.match_rate * chance
-            buying = np.maximum.accumulate(surplus[::-1])[::-1] + parameters.price * self.stocks
-            known = self.flow - cost + rate * buying + searching / step
-            searching = spsolve(base + rate * self.identity, known)
-            waiting = self.flow + value / step
-            for _ in range(100):  # the complementarity problem, by policy iteration
-                mask = sparse.diags_array(1.0 * searches)
-                system = (self.identity - mask) @ base + mask
-                value = spsolve(system.tocsr(), np.where(searches, searching, waiting))
-                before, searches = searches, value - searching < base @ value - waiting
-                if (before == searches).all():
-                    break
-            plans.append((searches, int(surplus.argmax())))
+            waiting = self.wait(self.flow + value / self.step)
+            surplus, rate = waiting - price * self.stocks, self.parameters.match_rate * chance
+            buying = np.maximum.accumulate(surplus[::-1])[::-1] + price * self.stocks
+            known = self.flow - cost + rate * buying + searching / self.step
+            searching = spsolve(self.base + rate * self.identity, known)
+            value = np.maximum(waiting, searching)
+            plans.append((searching >= waiting, int(surplus.argmax())))
         return value, searching, plans[::-1]
 
     def moves(self, plan, chance):
@@ -72,10 +80,10 @@ class Upwind:
         return np.array(availability)
 
     def consumer_surplus(self, rounds: int = 25) -> float:
-        """Its residual stalls near 0.01, so it gets a fixed number of damped iterations."""
+        """Its residual stalls above 0.01, so it gets a fixed number of damped iterations."""
         availability = np.ones(len(self.costs))
         for _ in range(rounds):
-            value, _, plans = self.backward(availability, self.costs, self.ends, self.step)
+            value, _, plans = self.backward(availability, self.costs)
             availability += 0.3 * (self.forward(plans) - availability)
         return float(self.first_mass @ (value - self.ends[0]))
 

@@ -6,7 +6,7 @@ from abm.panic.fast_engine import run_fast
 from abm.panic.ledger import Ledger
 from abm.panic.rules import make_habits, make_setting
 from abm.panic.run import Run
-from abm.population import Engine, check_run
+from abm.population import Engine, check_run, choose_engine
 from equilibrium.panic import Solution
 from stockout import InputError
 from stockout.memory import require_memory
@@ -35,12 +35,10 @@ def simulate(
     if not isinstance(solution, Solution):
         raise InputError(f"simulate needs the result of solve, not {type(solution).__name__}")
     is_custom = shopper is not Shopper or store is not Store
-    engine = engine or ("simpy" if is_custom else "fast")
+    engine = choose_engine(engine, shopper=(shopper, Shopper), store=(store, Store))
     size = check_run(
         agents, seed, replication, engine, bytes_per_agent=BYTES_PER_SHOPPER.get(engine, 0)
     )
-    if is_custom and engine == "fast":
-        raise InputError("the compiled engine cannot run a subclass; use engine='simpy'")
     setting, habits = make_setting(solution, size, seed, replication), make_habits(solution.policy)
     most_stock = max(habits.targets.max(), solution.stationary.target + setting.gift)
 

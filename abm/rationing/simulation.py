@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from abm.population import Engine, check_run
+from abm.population import Engine, check_run, choose_engine
 from abm.rationing.clearing import clear_with_rationing, clear_without_rationing
 from abm.rationing.fast import FastFirms
 from abm.rationing.processes import Firm, SimpyFirms
@@ -15,7 +15,7 @@ from abm.rationing.setting import make_setting, observation_dates
 from equilibrium.rationing import Solution
 from equilibrium.rationing.economy import Economy
 from equilibrium.rationing.scenario import Parameters
-from stockout import InputError, StockoutWarning
+from stockout import StockoutWarning
 from stockout.arrays import Floats
 
 BYTES_PER_FIRM = {"fast": 80, "simpy": 1500}
@@ -52,17 +52,12 @@ def simulate(
     The default engine is "fast", or "simpy" if `firm` is a subclass of `Firm`. With `events` the
     run keeps every reset's time, firm and nominal price.
     """
-    if engine is None:
-        engine = "fast" if firm is Firm else "simpy"
+    engine = choose_engine(engine, firm=(firm, Firm))
     given, dates = solution.scenario.parameters, observation_dates(solution.scenario)
     limit = solution.at(dates)
     logged = _BYTES_PER_EVENT * limit["reset_clock"].iloc[-1] if events else 0
     size = BYTES_PER_FIRM.get(engine, 0) + logged
     count = check_run(agents, seed, replication, engine, bytes_per_agent=size)
-    if not (isinstance(firm, type) and issubclass(firm, Firm)):
-        raise InputError(f"firm must be a subclass of abm.rationing.Firm, but is {firm!r}")
-    if firm is not Firm and engine != "simpy":
-        raise InputError('a firm class runs only on the SimPy engine; pass engine="simpy"')
     setting = make_setting(solution, seed, replication)
     firms = (
         SimpyFirms(setting, count, events, firm)

@@ -1,14 +1,12 @@
 """One market of N traders and N storers beside the continuum, on one path of regimes."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from abm.population import Engine, check_run
+from abm.population import Engine, check_run, choose_engine
+from abm.storage.processes import Market, Storer, Trader
 from abm.storage.regimes import History, continuum_stock, draw_history, series_table
 from abm.storage.trading import Books, Rules, rules_of, run_market
 from equilibrium.storage import Solution
@@ -16,9 +14,6 @@ from equilibrium.storage.motion import INFLOW, OUTFLOW
 from stockout import InputError
 from stockout.arrays import Floats
 from stockout.memory import require_memory
-
-if TYPE_CHECKING:
-    from abm.storage.processes import Storer, Trader
 
 REPORTS = 401
 MAX_TRADES = {"fast": 1e11, "simpy": 1e8}
@@ -30,7 +25,7 @@ class Run:
     """The market (`series`) and the continuum (`limit`) by time, and the agents' final accounts.
 
     In the accounts `lots` are net purchases, with a storer's opening lots, and `cash` is net
-    receipts, before interest and storage costs. `log` is empty unless it was asked for.
+    receipts, before interest and storage costs. `events` is empty unless it was asked for.
     """
 
     series: pd.DataFrame
@@ -39,7 +34,7 @@ class Run:
     traders: pd.DataFrame
     storers: pd.DataFrame
     trades: int
-    log: pd.DataFrame
+    events: pd.DataFrame
 
 
 def memory_needed(solution: Solution, agents: int, engine: Engine) -> float:
@@ -64,31 +59,28 @@ def simulate(
     seed: int = 0,
     *,
     replication: int = 0,
-    engine: Engine = "fast",
-    log: bool = False,
-    trader: type[Trader] | None = None,
-    storer: type[Storer] | None = None,
+    engine: Engine | None = None,
+    events: bool = False,
+    trader: type[Trader] = Trader,
+    storer: type[Storer] = Storer,
 ) -> Run:
-    """Run `agents` traders and as many storers. `log` keeps every trade.
+    """Run `agents` traders and as many storers. With `events` the run keeps every trade.
 
-    The SimPy engine takes subclasses of `Trader` and `Storer`.
+    The default engine is "fast", or "simpy" for a subclass of `Trader` or `Storer`.
     """
+    engine = choose_engine(engine, trader=(trader, Trader), storer=(storer, Storer))
     count = check_run(agents, seed, replication, engine, bytes_per_agent=0)
     require_memory(memory_needed(solution, count, engine), f"{count:,} traders", "use fewer agents")
-    if engine == "fast" and (trader or storer):
-        raise InputError('only the SimPy engine runs your own agents; pass engine="simpy"')
     history = draw_history(solution.scenario, seed, replication)
     rules, times = rules_of(solution, count, seed, replication), _report_times(history)
     lots = min(round(solution.start()[1] * count), rules.most_lots)
     if engine == "fast":
-        books, trades = _run_compiled(rules, history, lots, log)
+        books, trades = _run_compiled(rules, history, lots, events)
         rows = books.log
     else:
-        from abm.storage.processes import Market
-
         books = _open_books(count, lots, 0)
         rows = Market(rules, books, history.crisis, lots, trader, storer).run(history.ends, times)
-        trades, rows = len(rows), rows if log else rows[:0]
+        trades, rows = len(rows), rows if events else rows[:0]
     stock = np.minimum(books.lots / count, solution.max_stock)
     limit = continuum_stock(solution, history, times)
     return Run(

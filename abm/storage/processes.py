@@ -56,14 +56,14 @@ class Market:
         books: Books,
         crisis: bool,
         lots: int,
-        trader: type[Trader] | None = None,
-        storer: type[Storer] | None = None,
+        trader: type[Trader],
+        storer: type[Storer],
     ) -> None:
         self.env, self.rules, self.books = simpy.Environment(), rules, books
         self.time, self.crisis, self.lots = 0.0, crisis, lots
         self.log: list[tuple[float, int, int, float, int]] = []
-        self.traders = [(trader or Trader)(self, number) for number in range(rules.agents)]
-        self.storers = [(storer or Storer)(self, number) for number in range(rules.agents)]
+        self.traders = [trader(self, number) for number in range(rules.agents)]
+        self.storers = [storer(self, number) for number in range(rules.agents)]
 
     def run(self, ends: Floats, times: Floats) -> Floats:
         """Trade through the spells that finish at `ends`, and return the log of trades."""

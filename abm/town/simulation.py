@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 
 from abm.panic.rules import make_habits
-from abm.population import Engine, check_run
+from abm.population import Engine, check_run, choose_engine
 from abm.streams import stream_key
 from abm.town import ledger as books
 from abm.town.agents import Classes, Shopper, Store, Town
@@ -65,17 +65,10 @@ def simulate(
     if not isinstance(solution, Solution):
         raise InputError(f"simulate needs the result of abm.town.solve, not {solution!r:.40}")
     classes = Classes(shopper, store, retailer, firm)
-    for name, given, base in zip(Classes._fields, classes, Classes(), strict=True):
-        if not (isinstance(given, type) and issubclass(given, base)):
-            raise InputError(
-                f"{name} must be a subclass of abm.town.{base.__name__}, not {given!r}"
-            )
-    is_custom = classes != Classes()
-    engine = engine or ("simpy" if is_custom else "fast")
+    pairs = zip(classes, Classes(), strict=True)
+    engine = choose_engine(engine, **dict(zip(Classes._fields, pairs, strict=True)))
     size = check_run(agents, seed, replication, engine, bytes_per_agent=0)
     check_run(size, 0, 0, bytes_per_agent=memory_needed(solution, size, engine) / size)
-    if is_custom and engine == "fast":
-        raise InputError("the compiled engine cannot run a subclass; use engine='simpy'")
     layout = make_layout(solution, size, seed, replication)
     _warn_of_small_stores(solution, size)
     lesson = _learn(solution, size, stream_key(seed, replication, "rehearsal"), classes)

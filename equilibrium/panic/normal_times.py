@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 
 from equilibrium.panic.scenario import Parameters
 from stockout import InputError
@@ -102,5 +101,9 @@ def stationary(parameters: Parameters) -> Stationary:
             "shops; raise stockout_cost, or lower search_cost or price"
         )
     highest = math.log((parameters.stockout_cost - floor) * speed / carry) / speed
-    threshold = brentq(lambda stock: gain(stock) - trip, 0.0, 2 * highest + 1, xtol=1e-14)
+    # The gain falls with the threshold. Bisecting it saves importing scipy.optimize, which takes
+    # longer than solving the whole model.
+    low, threshold = 0.0, 2 * highest + 1
+    while low < (middle := (low + threshold) / 2) < threshold:
+        low, threshold = (middle, threshold) if gain(middle) > trip else (low, middle)
     return Stationary(parameters, threshold, threshold + math.log1p(growth(threshold)) / rate)

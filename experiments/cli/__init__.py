@@ -1,5 +1,7 @@
 """The `stockout` command. For a fast start, commands import the library only when they run."""
 
+import atexit
+import gc
 import sys
 import warnings
 from collections.abc import Sequence
@@ -12,6 +14,11 @@ from stockout import InputError, StockoutError
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Exit with 0 when done, 1 when the answer is no, 2 for bad input and 130 after Ctrl-C."""
+    if arguments is None:
+        # The process is ours. Searching the libraries' objects for cycles, while they load and
+        # again at exit, would take a third of a short command's time.
+        gc.set_threshold(10_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a legacy code page must not crash a finished run
             stream.reconfigure(errors="backslashreplace")

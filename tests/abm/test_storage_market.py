@@ -31,30 +31,32 @@ def solved(case="table", **path):
 @given(agents=st.integers(1, 25), seed=st.integers(0, 1000))
 def test_both_engines_make_the_same_trades(case, agents, seed):
     fast, simpy = (
-        simulate(solved(case), agents, seed, engine=engine, log=True)
+        simulate(solved(case), agents, seed, engine=engine, events=True)
         for engine in ("fast", "simpy")
     )
-    for table in ("log", "series", "traders", "storers"):
+    for table in ("events", "series", "traders", "storers"):
         assert getattr(fast, table).equals(getattr(simpy, table)), table
 
 
 @given(agents=st.integers(1, 300), seed=st.integers(0, 1000))
 def test_goods_and_money_add_up(agents, seed):
-    run = simulate(solved("frictions", regime="crisis", stock=2), agents, seed, log=True)
+    run = simulate(solved("frictions", regime="crisis", stock=2), agents, seed, events=True)
     assert run.traders["lots"].sum() + run.storers["lots"].sum() == 2 * agents
     assert run.traders["cash"].sum() + run.storers["cash"].sum() == pytest.approx(0, abs=1e-9)
-    assert run.storers["lots"].min() >= 0 and run.log["stock"].between(0, 3).all()
+    assert run.storers["lots"].min() >= 0 and run.events["stock"].between(0, 3).all()
     assert run.storers["lots"].sum() == round(agents * run.series["stock"].iloc[-1])
-    steps = np.diff(run.log["stock"], prepend=2) * agents
-    np.testing.assert_allclose(steps, np.where(run.log["crisis"], -1, 1))
+    steps = np.diff(run.events["stock"], prepend=2) * agents
+    np.testing.assert_allclose(steps, np.where(run.events["crisis"], -1, 1))
 
 
 def test_trades_are_at_the_equilibrium_price_and_the_log_changes_nothing():
     solution = solved("frictions")
-    run = simulate(solution, 100, log=True)
-    before = np.append(0, run.log["stock"][:-1])
-    np.testing.assert_allclose(run.log["price"], solution.price(run.log["crisis"], before), 1e-6)
-    assert run.trades == len(run.log) > 1000
+    run = simulate(solution, 100, events=True)
+    before = np.append(0, run.events["stock"][:-1])
+    np.testing.assert_allclose(
+        run.events["price"], solution.price(run.events["crisis"], before), 1e-6
+    )
+    assert run.trades == len(run.events) > 1000
     assert simulate(solution, 100).series.equals(run.series)
 
 
@@ -114,15 +116,16 @@ def test_subclasses_change_the_market():
         def accepts(self, price):
             return self.number > 0
 
-    run = simulate(solved(), 20, engine="simpy", log=True, trader=Patient, storer=Absent)
-    assert 2.5 < run.log["price"].max() < 3
-    assert set(run.log["storer"]) == set(range(1, 20)) and run.storers["lots"].min() == 0
+    run = simulate(solved(), 20, events=True, trader=Patient, storer=Absent)
+    assert 2.5 < run.events["price"].max() < 3
+    assert set(run.events["storer"]) == set(range(1, 20)) and run.storers["lots"].min() == 0
 
 
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: simulate(solved(), 10, trader=Trader), "simpy"),
+        (lambda: simulate(solved(), 10, engine="fast", trader=type("Own", (Trader,), {})), "simpy"),
+        (lambda: simulate(solved(), 10, trader=Storer), r"subclass of abm\.storage\.Trader"),
         (lambda: simulate(solved(stock=8), 10), "path.stock"),
         (lambda: simulate(solved(horizon=1e6), 1), "changes of regime"),
         (lambda: simulate(solved(), 1e7, engine="simpy"), "limit"),

@@ -87,7 +87,7 @@ class StorageAdapter(Adapter[Scenario, Solution]):
         self, solution: Solution, agents: int, seed: int, engine: Engine
     ) -> Iterable[pd.DataFrame]:
         if solution.scenario.agents.design == "market":
-            yield simulate(solution, agents, seed, engine=engine, log=True).log
+            yield simulate(solution, agents, seed, engine=engine, events=True).events
             return
         times = report_times(solution.scenario)
         for block, (crisis, stock) in enumerate(economy_states(solution, agents, seed, 0)):
