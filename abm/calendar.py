@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from stockout.arrays import Floats, Integers
 from stockout.jit import jit
+from stockout.prefetch import prefetch
 
 RECORD = np.dtype([("time", "f8"), ("state", "f8"), ("tag", "i8")])
 """When the event happens, one number of the agent's state, and a tag that breaks ties."""
@@ -24,6 +25,7 @@ class Calendar(NamedTuple):
     records: NDArray[np.void]
     links: Integers  # by chunk: the next chunk of its slab or of the free list, or -1
     ends: Integers  # by slab: one past its newest record, or 0 if it is empty
+    chunks: Integers  # by slab: how many it has
     free: Integers  # one entry: the first free chunk
     shift: int  # a chunk holds 2**shift records
 
@@ -46,7 +48,8 @@ def new_calendar(events: int, slabs: int) -> Calendar:
     links = np.arange(1, chunks + 1)
     links[-1] = -1
     records = np.empty(chunks << shift, RECORD)
-    return Calendar(records, links, np.zeros(slabs, np.int64), np.zeros(1, np.int64), shift)
+    ends, held = np.zeros((2, slabs), np.int64)
+    return Calendar(records, links, ends, held, np.zeros(1, np.int64), shift)
 
 
 def new_slab(capacity: int) -> Slab:
@@ -66,7 +69,9 @@ def push(calendar: Calendar, slab: int, time: float, state: float, tag: int) -> 
         chunk = calendar.free[0]
         calendar.free[0] = calendar.links[chunk]
         calendar.links[chunk] = (place >> calendar.shift) - 1
+        calendar.chunks[slab] += 1
         place = chunk << calendar.shift
+    prefetch(calendar.records, place + 8)  # the processor cannot follow thousands of slabs
     record = calendar.records[np.uint64(place)]
     record["time"], record["state"], record["tag"] = time, state, tag
     calendar.ends[np.uint64(slab)] = place + 1
@@ -75,24 +80,20 @@ def push(calendar: Calendar, slab: int, time: float, state: float, tag: int) -> 
 @jit(allocates=False)
 def count(calendar: Calendar, slab: int) -> int:
     """The number of events in a slab."""
-    end = calendar.ends[slab]
-    if end == 0:
-        return 0
-    chunk = (end - 1) >> calendar.shift
-    total = end - (chunk << calendar.shift)
-    while calendar.links[chunk] >= 0:
-        chunk, total = calendar.links[chunk], total + (1 << calendar.shift)
-    return total
+    unused = -calendar.ends[slab] & ((1 << calendar.shift) - 1)
+    return int((calendar.chunks[slab] << calendar.shift) - unused)
 
 
 @jit(allocates=False)
 def take(calendar: Calendar, slab: int, due: Slab) -> None:
     """Move a slab's events into `due`, which must have room for `count` of them."""
     end, filled = calendar.ends[slab], 0
-    calendar.ends[slab] = 0
+    calendar.ends[slab] = calendar.chunks[slab] = 0
     while end > 0:
         chunk = (end - 1) >> calendar.shift
         records = calendar.records[chunk << calendar.shift : end]
+        for ahead in range(0, 1 << calendar.shift, 2):
+            prefetch(calendar.records, (calendar.links[chunk] << calendar.shift) + ahead)
         time, state, tag, order = (
             due.time[filled:],
             due.state[filled:],

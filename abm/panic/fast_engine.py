@@ -24,7 +24,7 @@ class _Draws(NamedTuple):
     """Draws made in batches, which vectorise, ahead of the events that use them."""
 
     wait: Floats
-    life: Floats
+    life: Floats  # a lower bound on the weeks left in the economy
 
 
 def run_fast(setting: Setting, habits: Habits, ledger: Ledger, agents: int) -> None:
@@ -54,14 +54,15 @@ def run_fast(setting: Setting, habits: Habits, ledger: Ledger, agents: int) -> N
 
 @jit(allocates=False)
 def _draw_ahead(setting: Setting, due: Slab, draws: _Draws, size: int, width: float) -> int:
-    """Draw for each event's next search; count the shoppers whose life ends within `width`."""
+    """Draw for each event's next search; count the shoppers whose life may end within `width`."""
     tags, waits, lives, leaving = due.tag, draws.wait, draws.life, 0
     for event in range(size):
         shopper, draw = tags[event] >> _DRAW_BITS, tags[event] & (2**_DRAW_BITS - 1)
         waits[event] = setting.mean_wait * exponential(setting.wait_key, shopper, draw)
     for event in range(size):
         shopper, draw = tags[event] >> _DRAW_BITS, tags[event] & (2**_DRAW_BITS - 1)
-        lives[event] = setting.mean_life * exponential(setting.life_key, shopper, draw)
+        # Lives are long, so this bound on -log(u) nearly always settles that the shopper stays.
+        lives[event] = 0.999 * setting.mean_life * (1 - uniform(setting.life_key, shopper, draw))
         leaving += lives[event] <= width
     return leaving
 
