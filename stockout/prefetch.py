@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 
 def prefetch(array: NDArray[Any], index: int) -> None:
-    """In a kernel, start loading `array[index]`. An index out of bounds is harmless."""
+    """In a kernel, start loading `array.flat[index]`. An index out of bounds is harmless."""
 
 
 def _instruction(_: Any, array: Any, index: Any) -> Any:

@@ -14,9 +14,11 @@ from equilibrium.storage import Solution
 from equilibrium.storage.motion import ABUNDANCE_PRICE, CRISIS_PRICE, INFLOW, OUTFLOW, share_at
 from stockout.arrays import Floats, Integers
 from stockout.jit import jit
+from stockout.prefetch import prefetch
 
 _CELLS = 4096
 _LOW_BITS = 2**32 - 1
+_LOOK_AHEAD = 8  # postings; their time covers a miss of the cache
 
 
 class Rules(NamedTuple):
@@ -66,11 +68,15 @@ def quote(rules: Rules, crisis: int, lots: int) -> tuple[float, float]:
 
 
 @jit(inline=True, allocates=False)
+def _poster(rules: Rules, draw: int) -> int:
+    return int(uniform(rules.trader_key, draw >> 32, draw & _LOW_BITS) * rules.agents)
+
+
+@jit(inline=True, allocates=False)
 def next_posting(rules: Rules, speed: float, draw: int) -> tuple[float, int]:
     """The wait for the next posting (infinite at a speed of 0), and the trader who makes it."""
-    high, low = draw >> 32, draw & _LOW_BITS
-    wait = exponential(rules.wait_key, high, low) / (speed * rules.agents)
-    return wait, int(uniform(rules.trader_key, high, low) * rules.agents)
+    wait = exponential(rules.wait_key, draw >> 32, draw & _LOW_BITS) / (speed * rules.agents)
+    return wait, _poster(rules, draw)
 
 
 @jit(inline=True, allocates=False)
@@ -98,6 +104,7 @@ def run_market(
         while now < end:
             price, speed = quote(rules, crisis, lots)
             wait, trader = next_posting(rules, speed, draw)
+            prefetch(books.traders, 2 * _poster(rules, draw + _LOOK_AHEAD))
             draw += 1
             now = min(now + wait, end)  # waits are memoryless, so a cut one is drawn anew
             while reported < len(times) and times[reported] <= now:

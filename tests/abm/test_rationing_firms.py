@@ -124,7 +124,7 @@ class Broken(Firm):
     [
         ({"agents": 0}, "at least 1"),
         ({"engine": "slow"}, "unknown engine"),
-        ({"firm": Stuck, "engine": "fast"}, "SimPy"),
+        ({"firm": Stuck, "engine": "fast"}, "engine='simpy'"),
         ({"firm": dict}, "subclass"),
         ({"firm": Stuck}, "next_reset"),
         ({"firm": Broken}, "NaN"),
