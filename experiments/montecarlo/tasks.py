@@ -4,6 +4,7 @@ import hashlib
 import os
 import pickle
 import platform
+import sys
 import threading
 import time
 import traceback
@@ -81,6 +82,9 @@ class Packer:
     def __init__(self) -> None:
         self._work: Work | None = None
         self._packed: tuple[Recipe, dict[str, bytes]] = ("", {})
+        # In a child of multiprocessing the script has this name, which no worker can import.
+        if script := sys.modules.get("__mp_main__"):
+            cloudpickle.register_pickle_by_value(script)
 
     def pack(self, work: Work) -> tuple[Recipe, dict[str, bytes]]:
         """The recipe for `work`, and its parcels by digest."""

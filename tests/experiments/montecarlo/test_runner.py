@@ -1,5 +1,6 @@
 import os
 import subprocess
+import sys
 import threading
 import time
 import warnings
@@ -112,6 +113,29 @@ def test_work_that_cannot_be_sent_runs_in_the_caller(monkeypatch, no_processes, 
     assert "fewer workers" in capsys.readouterr().err
     with pytest.raises(InputError, match="cannot be sent"):
         run_batches([batch], Execution(executor=Immediate()))
+
+
+SPAWNING_SCRIPT = """
+import multiprocessing, os, time
+from experiments.montecarlo import Batch, Execution, run_batches
+
+def work(number):
+    time.sleep(0.05)
+    return {"process": os.getpid()}
+
+def count_processes():
+    harvest = run_batches([Batch("a", work, 160)], Execution(workers=2))
+    print(len(set(harvest.samples[0]["process"])))
+
+if __name__ == "__main__":
+    multiprocessing.get_context("spawn").Process(target=count_processes).start()
+"""
+
+
+@pytest.mark.slow
+def test_a_child_of_multiprocessing_can_share_its_scripts_functions(tmp_path):
+    (script := tmp_path / "script.py").write_text(SPAWNING_SCRIPT)
+    assert subprocess.check_output([sys.executable, script], text=True).strip() == "2"
 
 
 def test_workers_are_cut_to_what_memory_holds(monkeypatch, toys, no_processes, capsys):
