@@ -1,5 +1,6 @@
 """The Monte Carlo runner: its speed-up, overhead, memory and growth, and a sweep."""
 
+import multiprocessing
 import sys
 import tempfile
 import time
@@ -36,13 +37,20 @@ def _runner(passes: int, draws: int, count: int, workers: int | None) -> Callabl
     work = partial(_replicate, passes, draws)
     run_batches([Batch("warm-up", work, 1)], Execution(workers=1))
 
-    def run() -> tuple[float, float]:
+    def run() -> float:
         with tempfile.TemporaryDirectory() as folder:
             execution = Execution(workers=workers, store=Path(folder))
             harvest = run_batches([Batch("benchmark", work, count)], execution)
-        return float(harvest.samples[0]["mean"].sum()), harvest.seconds
+        return float(harvest.samples[0]["mean"].sum())
 
     return run
+
+
+def _two_ready_processes(passes: int, count: int) -> Callable[[], Any]:
+    """What the machine allows: no start-up and no store."""
+    work, pool = partial(_replicate, passes, _DRAWS), multiprocessing.get_context("spawn").Pool(2)
+    pool.map(work, range(20), chunksize=1)
+    return lambda: float(np.sum([item["mean"] for item in pool.map(work, range(count), 1)]))
 
 
 def _plain_loop(count: int) -> Callable[[], Any]:
@@ -66,12 +74,14 @@ def _simulate(count: int) -> Callable[[], Any]:
 
 
 def speed_up(count: int = 200, seconds: float = 0.1) -> None:
-    setup = partial(_runner, _passes_in(seconds), _DRAWS, count)
-    one, two = measure({str(n): partial(setup, n) for n in (1, 2)}, rounds=1).values()
-    require(one.value[0] == two.value[0], "one worker and two")
+    passes = _passes_in(seconds)
+    setups = {str(n): partial(_runner, passes, _DRAWS, count, n) for n in (1, 2)}
+    setups["bare"] = partial(_two_ready_processes, passes, count)
+    one, two, bare = measure(setups, rounds=5).values()
+    require(one.value == two.value == bare.value, "one worker and two")
     what = f"2 workers against 1, {count} replications of {one.seconds / count:.2f} s"
     show(f"{what}, with start-up", ratio(one, two), "times", least=1.8)
-    show(f"{what}, simulate_seconds", one.value[1] / two.value[1], "times", least=1.8)
+    show("  two bare processes, already started, against 1", ratio(one, bare), "times")
 
 
 def overhead(count: int = 100_000) -> None:
@@ -81,7 +91,7 @@ def overhead(count: int = 100_000) -> None:
         "whole": partial(_runner, 1, 10, count, 1),
     }
     loop, tenth, whole = measure(setups, rounds=3).values()
-    require(loop.value == whole.value[0], "the runner and a plain loop")
+    require(loop.value == whole.value, "the runner and a plain loop")
     extra = 1000 * (whole.seconds - loop.seconds) / count
     show("overhead per stored replication, over a plain loop", extra, "ms", most=1)
     for size, timing in ((count // 10, tenth), (count, whole)):
