@@ -291,7 +291,7 @@ def _return_within_slab(
     due: Slab,
     draws: _Draws,
     late: int,
-    event: int,
+    event: np.uint32,
     visit: float,
     runout: float,
     tag: int,

@@ -60,7 +60,7 @@ def build_grid(scenario: Scenario, normal: Stationary, step: float, top: float) 
     )
     steps, cells = math.ceil(scenario.horizon / step - 1e-9), math.ceil(top / step) + 3
     parameters, gift = scenario.parameters, scenario.gift
-    terms = step_terms(scenario, step * np.arange(steps + 1))
+    terms = step_terms(scenario, step * np.arange(steps + 1.0))
     stocks, rate = step * np.arange(cells), parameters.effective_rate
     flow = -parameters.holding_cost * (stocks - step / 2)
     flow[0] = -parameters.stockout_cost

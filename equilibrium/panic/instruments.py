@@ -62,7 +62,8 @@ def step_terms(scenario: Scenario, edges: Floats) -> Terms:
     def average(path: Callable[[Scenario, Floats], Floats]) -> Floats:
         return np.add.reduceat(path(scenario, middles) * np.diff(cuts), firsts) / np.diff(edges)
 
+    quota_end = quota.end if quota else 0.0
     # Rounding keeps a date that is on the grid from leaking into the next step.
-    limited = average(lambda _, weeks: 1.0 * (weeks < (quota.end if quota else 0.0))).round(9)
+    limited = average(lambda _, weeks: (weeks < quota_end).astype(float)).round(9)
     taxes = average(unit_tax)
     return Terms(average(search_cost), average(shelf_price) + taxes, taxes, limited)

@@ -59,7 +59,7 @@ class Solution:
     @property
     def edges(self) -> Floats:
         """The weeks at which the time steps begin and end."""
-        return self.policy.step * np.arange(len(self.path) + 1)
+        return self.policy.step * np.arange(len(self.path) + 1.0)
 
     @property
     def best_response_gain(self) -> float:

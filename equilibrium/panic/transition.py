@@ -74,7 +74,7 @@ def _assemble(
     scenario: Scenario, normal: Stationary, market: Market, iterate: Iterate, top: float
 ) -> Solution:
     grid, flows, parameters = market.grid, market.flows, scenario.parameters
-    edges = grid.step * np.arange(len(grid.price) + 1)
+    edges = grid.step * np.arange(len(grid.price) + 1.0)
     terms, policy = (
         step_terms(scenario, edges),
         make_policy(grid, market.decisions, iterate.temperature),

@@ -61,7 +61,7 @@ def six_panels(solution: Solution, agents: int = 0, replications: int = 0) -> Ch
 def distribution_chart(solution: Solution) -> Chart:
     """The density of households' stocks over time, in the limit."""
     top = float(solution.distribution["density"].quantile(0.995))
-    layers = [
+    layers: list[Layer] = [
         Heatmap("distribution", "week", "stock", "density", top, label="density"),
         Line("path", "week", "threshold", label="threshold", color=1),
     ]
