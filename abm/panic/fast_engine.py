@@ -274,7 +274,7 @@ def _serve_slab(
             if ahead > slab:
                 queue.push(calendar, ahead, visit, runout, tag)
             else:
-                _return_within_slab(setting, due, draws, late, event, visit, runout, tag)
+                _return_within_slab(setting, due, draws, late, int(event), visit, runout, tag)
                 late += 1
     flows = ledger.flows[step]
     flows[books.VISITS] += visits
@@ -291,7 +291,7 @@ def _return_within_slab(
     due: Slab,
     draws: _Draws,
     late: int,
-    event: np.uint32,
+    event: int,
     visit: float,
     runout: float,
     tag: int,
