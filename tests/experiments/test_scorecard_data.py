@@ -7,7 +7,7 @@ from empirics import scanner_rows
 from equilibrium.rationing import Scenario, solve
 from experiments.replication.claims import read_claims
 from experiments.replication.papers import rationing_data, shopping_data
-from stockout import InputError
+from stockout import InputError, StockoutWarning
 
 
 def claimed(paper, source):
@@ -65,7 +65,7 @@ def test_the_instrument_recovers_a_built_in_slope(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_the_calendar_reads_however_it_was_saved(tmp_path, encoding):
-    text = '"1";"9/14/1989";"9/20/1989"\r\n399,05/01/97,05/07/97,\r\n'
+    text = '"1";"9/14/1989";"9/20/1989"\r\n399.0,05/01/97,05/07/97,\r\n'
     (folder(tmp_path, "scanner") / "weeks.csv").write_text(text, encoding)
     found = rationing_data.compute(tmp_path).results
     assert found == {"data_first_year": 1989, "data_last_year": 1997}
@@ -81,8 +81,10 @@ def test_inequality_of_four_households(tmp_path):
     (folder(tmp_path, "psid") / "households_2006.csv").write_text(
         "age,retired,spending,wealth\n30,0,2,0\n40,0,6,0\n70,1,2,0\n80,1,2,8\n"
         "20,0,50,1\n50,0,50,3e7\n"  # too young, and too rich
+        "60,0,,3\n"
     )
-    found = shopping_data.compute(tmp_path).results
+    with pytest.warns(StockoutWarning, match="left out 1 row"):
+        found = shopping_data.compute(tmp_path).results
     assert set(found) == claimed("shopping", "households_2006")
     expected = {"wealth_gini": 0.75, "wealth_fifth_quintile": 0.8, "spending_top_percent": 0.02}
     expected |= {"working_spending_gini": 0.25, "retired_spending_ratio": 0.5}

@@ -21,7 +21,7 @@ from stockout import InputError, StockoutWarning
 CATEGORIES = 29
 _MOVEMENT = re.compile(r"w([a-z]{3})(_extract)?\.(csv|csv\.gz|zip|parquet|dta)", re.IGNORECASE)
 _PRODUCTS = re.compile(r"upc[a-z]{3}\.csv", re.IGNORECASE)
-_WEEK = re.compile(r"\W*(\d+)\W+\d+/\d+/(\d+)")
+_WEEK = re.compile(r"\W*(\d+)(?:\.0+)?\W+\d+/\d+/(\d+)")
 _LOGS = {"INDPRO": "Industrial production", "PCEPI": "Prices", "commodity_prices": "Commodities"}
 _RATES = {"UNRATE": "Unemployment", "excess_bond_premium": "Bond premium", "GS1": "One-year rate"}
 _LAGS, _MONTHS = 12, 24

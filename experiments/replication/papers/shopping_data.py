@@ -1,6 +1,7 @@
 """The empirical part of Pytka (2017): time diaries, pass-through and inequality."""
 
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from empirics.time_use.people import People, weighted_quantiles
 from equilibrium.shopping.inequality import Lorenz
 from experiments.charts import Chart, Layer, Panel, Points, Rule
 from experiments.findings import Findings
-from stockout import InputError
+from stockout import InputError, StockoutWarning
 
 _YEARS, _AGES = (2003, 2015), (22, 74)
 # The R package's tables, or BLS's files from 2003 to 2015 or later; no extract or single year.
@@ -160,6 +161,9 @@ def _inequality(file: Path) -> Findings:
     )
     people["retired"] = table.flags(table.column("retired"))
     people["weight"] = table.numbers(name) if (name := table.find("weight")) else 1.0
+    if incomplete := int(people.isna().any(axis=1).sum()):
+        message = f"{file}: left out {incomplete:,} row(s) with a missing value"
+        warnings.warn(message, StockoutWarning, stacklevel=2)
     people = people[people["age"].between(25, 90) & (people["wealth"] <= _MOST_WEALTH)].dropna()
     if people["retired"].nunique() < 2:
         raise InputError(f"{file}: needs both working and retired households aged 25 to 90")
