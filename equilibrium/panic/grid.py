@@ -42,7 +42,7 @@ class Grid(NamedTuple):
 class Decisions(NamedTuple):
     """What households do at each step. Surplus is the value of a stock less its price."""
 
-    search_gain: Floats  # (step, cell): V* less the value of waiting
+    search_gain: Floats  # (step, cell): V* less the value of waiting, up to cell `reach`
     reach: Integers  # (step): no cell from this one up searches
     surplus: Floats  # (step, cell): after trade
     peaks: Integers  # (step): the number of local maxima of the surplus

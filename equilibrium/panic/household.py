@@ -84,6 +84,18 @@ def last_alike(decisions: Decisions, cell: int, limit: float, options: Floats) -
     return max(int(options[0, 0]), cell) if limit >= decisions.surplus.shape[1] else cell
 
 
+@jit(inline=True, allocates=False)
+def _span_of_peaks(surplus: Floats) -> tuple[int, int]:
+    """A range that holds every cell just below a maximum. Having no branch, it vectorises."""
+    middle, above, last = surplus[1:], surplus[2:], len(surplus) - 1
+    first, end = last - 1, last if surplus[last] > surplus[last - 1] else 0
+    for below in range(len(above)):
+        is_peak = (middle[below] > surplus[below]) & (middle[below] >= above[below])
+        first = min(first, below if is_peak else last)
+        end = max(end, below + 1 if is_peak else 0)
+    return first, end
+
+
 @jit(allocates=False)
 def _find_peaks(decisions: Decisions, step: int) -> None:
     """Record every local maximum of the surplus, refined by a parabola."""
@@ -93,7 +105,8 @@ def _find_peaks(decisions: Decisions, step: int) -> None:
         decisions.peak_surplus[step],
     )
     count, last = 0, len(surplus) - 1
-    for below in range(last):
+    first, end = _span_of_peaks(surplus)
+    for below in range(first, end):
         rise = surplus[below + 1] - surplus[below]
         if rise <= 0.0:
             continue
@@ -142,20 +155,32 @@ def carry_back(grid: Grid, later: Floats, now: Floats) -> None:
         above[cell] = flow[cell] + discount * later[cell]
 
 
+@jit(inline=True, allocates=False)
+def _reach(gain: Floats) -> int:
+    """The number of cells, from the first, beyond which nobody searches."""
+    reach = 0
+    for cell in range(len(gain)):
+        reach = max(reach, cell + 2 if gain[cell] > 0.0 else 0)
+    return min(reach, len(gain))
+
+
 @jit
 def optimise(grid: Grid, availability: Floats, decisions: Decisions) -> float:
     """Fill `decisions` with the best response to `availability`; return its mean value."""
     cells = len(grid.flow)
     value, search_value = grid.final_value.copy(), grid.final_search_value.copy()
     waiting, failing = np.empty(cells), np.empty(cells)
-    best, free = np.empty(cells), np.empty(cells)
+    best, free, gain = np.empty(cells), np.empty(cells), np.empty(cells)
+    places = np.empty(cells)  # converting each cell's number in the loops below would not vectorise
+    for cell in range(cells):
+        places[cell] = cell
     for step in range(len(availability) - 1, -1, -1):
         cell_price, limited = grid.price[step] * grid.step, grid.quota_share[step]
-        surplus, gain = decisions.surplus[step], decisions.search_gain[step]
+        surplus, kept_gain = decisions.surplus[step], decisions.search_gain[step]
         carry_back(grid, value, waiting)
         carry_back(grid, search_value, failing)
         for cell in range(cells):
-            surplus[cell] = waiting[cell] - cell_price * cell
+            surplus[cell] = waiting[cell] - cell_price * places[cell]
         _find_peaks(decisions, step)
         _best_surplus(decisions, step, grid.quota if limited > 0.0 else float(cells), best)
         if 0.0 < limited < 1.0:
@@ -163,15 +188,16 @@ def optimise(grid: Grid, availability: Floats, decisions: Decisions) -> float:
             for cell in range(cells):
                 best[cell] = limited * best[cell] + (1.0 - limited) * free[cell]
         success, duration = search_outcome(grid, availability[step])
-        cost, reach = grid.search_cost[step] * duration, 0
+        cost = grid.search_cost[step] * duration
         for cell in range(cells):
-            buying = best[cell] + cell_price * cell
+            buying = best[cell] + cell_price * places[cell]
             search_value[cell] = success * buying + (1.0 - success) * failing[cell] - cost
         for cell in range(cells):
             value[cell] = max(search_value[cell], waiting[cell])
             gain[cell] = search_value[cell] - waiting[cell]
-            reach = max(reach, cell + 2 if gain[cell] > 0.0 else 0)
-        decisions.reach[step] = min(reach, cells)
+        decisions.reach[step] = reach = _reach(gain)
+        for cell in range(min(reach + 1, cells)):
+            kept_gain[cell] = gain[cell]
     return mean_value(grid, value)
 
 
