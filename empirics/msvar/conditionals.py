@@ -69,32 +69,37 @@ def _add_mean_evidence(
     """Add X'WX and X'Wr, once for each run of periods with the same X."""
     series, width, size = weights.shape[2], weights.shape[3], len(shift)
     eras, lags = size // (groups * series), width // series - 1
-    row, sums, end = np.empty(size), np.empty(width), 0
+    rows, sums = np.empty((size + 1, series * len(sample.used))), np.empty(width)
+    count, end = np.uint64(0), 0
     for start in range(len(sample.used)):
         if start < end or not sample.used[start]:
             continue
         end = _run_end(sample, paths, start, lags)
+        root = math.sqrt(end - start)
         for k in range(width):
             total = 0.0
             for t in range(np.uint64(start), np.uint64(end)):
                 total += sample.stacked[k, t]
-            sums[k] = total
-        a, b = paths[0, start], paths[1, start]
+            sums[k] = total / root
+        own = weights[paths[0, start], paths[1, start]]
         for i in range(series):
             for k in range(size):
-                row[k] = 0.0
+                rows[k, count] = 0.0
             target = 0.0
             for lag in range(lags + 1):
                 group = paths[0, start - lag] if groups > 1 else 0
                 first = (group * eras + sample.eras[start - lag]) * series
                 for k in range(series):
-                    row[first + k] += weights[a, b, i, lag * series + k]
-                    target += weights[a, b, i, lag * series + k] * sums[lag * series + k]
-            for j in range(size):
-                if row[j] != 0.0:
-                    shift[j] += row[j] * target
-                    for k in range(j + 1):
-                        precision[j, k] += (end - start) * row[j] * row[k]
+                    rows[np.uint64(first + k), count] += root * own[i, lag * series + k]
+                    target += own[i, lag * series + k] * sums[lag * series + k]
+            rows[size, count] = target
+            count += np.uint64(1)
+    products = np.empty((size + 1, size + 1))
+    _multiply_rows(rows, int(count), products)
+    for j in range(size):
+        shift[j] += products[size, j]
+        for k in range(j + 1):
+            precision[j, k] += products[j, k]
 
 
 @jit

@@ -63,24 +63,29 @@ def _whiten(weights: Floats, stacked: Floats, white: Floats) -> None:
 
 
 @jit(allocates=False, fastmath={"contract"})
-def _subtract_squares(
-    sample: Sample, scratch: Scratch, means: Floats, weights: Floats, history: int, logs: Floats
-) -> None:
+def _whiten_means(weights: Floats, means: Floats, parts: Floats) -> None:
+    """What each regime's mean, at each lag, takes from the unit shocks."""
+    lags, regimes, eras, series = parts.shape
+    for lag in range(lags):
+        for regime in range(regimes):
+            for era in range(eras):
+                for i in range(series):
+                    total = 0.0
+                    for k in range(series):
+                        total += weights[i, lag * series + k] * means[regime, era, k]
+                    parts[lag, regime, era, i] = total
+
+
+@jit(inline=True, allocates=False, fastmath={"contract"})
+def _subtract_squares(sample: Sample, scratch: Scratch, history: int, logs: Floats) -> None:
     """Take half the squared shocks of one history of regimes from its log densities."""
-    regimes, _, series = means.shape
-    white, centre = scratch.white, scratch.centre
+    white, parts, regimes = scratch.white, scratch.parts, scratch.regimes[history]
     for stretch in range(len(sample.stretches) - 1):
         start, stop = sample.stretches[stretch], sample.stretches[stretch + 1]
-        older = history
-        for lag in range(len(centre) // series):
-            regime, era = older % regimes, sample.eras[np.int64(start) - lag]
-            older //= regimes
-            for i in range(series):
-                centre[lag * series + i] = means[regime, era, i]
-        for i in range(series):
+        for i in range(len(white)):
             offset = 0.0
-            for k in range(len(centre)):
-                offset += weights[i, k] * centre[k]
+            for lag in range(len(parts)):
+                offset += parts[lag, regimes[lag], sample.eras[start - np.uint64(lag)], i]
             for t in range(start, stop):
                 shock = white[i, t] - offset
                 logs[t] -= 0.5 * shock * shock
@@ -95,12 +100,13 @@ def _fill_densities(sample: Sample, scratch: Scratch, means: Floats, weights: Fl
     for a in range(regimes):
         for b in range(volatilities):
             _whiten(weights[a, b], sample.stacked, scratch.white)
+            _whiten_means(weights[a, b], means, scratch.parts)
             constant = log_determinant(weights[a, b]) - 0.5 * means.shape[2] * math.log(2 * math.pi)
             for history in range(a, len(densities) // volatilities, regimes):
                 logs = densities[history * volatilities + b]
                 for t in range(periods):
                     logs[t] = constant
-                _subtract_squares(sample, scratch, means, weights[a, b], history, logs)
+                _subtract_squares(sample, scratch, history, logs)
                 for t in range(periods):
                     value = logs[t] * sample.used[t] + sample.barred[a, b, t]
                     logs[t] = value
@@ -111,7 +117,7 @@ def _fill_densities(sample: Sample, scratch: Scratch, means: Floats, weights: Fl
             densities[state, t] = exp(relative if relative > _FLOOR else _FLOOR)
 
 
-@jit(allocates=False, fastmath={"contract"})
+@jit(allocates=False, fastmath={"contract", "reassoc"})
 def _recurse(scratch: Scratch) -> None:
     """Update the prediction in row 0 of `filtered`, then predict and update every later row."""
     filtered, merged, steps = scratch.filtered, scratch.merged, scratch.steps
@@ -121,6 +127,7 @@ def _recurse(scratch: Scratch) -> None:
         total = 0.0
         for x in range(states):
             filtered[t, x] *= scratch.densities[x, t]
+        for x in range(states):
             total += filtered[t, x]
         scratch.totals[t] = total
         if t + 1 == periods:

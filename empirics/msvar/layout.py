@@ -63,7 +63,8 @@ class Scratch(NamedTuple):
     filtered: Floats  # (T, S), not normalised
     totals: Floats  # (T,): the sums of those rows
     white: Floats  # (N, T)
-    centre: Floats  # ((p + 1) N,)
+    parts: Floats  # (p + 1, M, E, N): the means, whitened as each lag enters the shocks
+    regimes: Subscripts  # (S / K, p + 1): each history's regime at each lag
     merged: Floats  # (S / M,): filtered probabilities with the oldest regime summed out
     steps: Floats  # (K, S): the probability of reaching a state from each volatility regime
     sources: Subscripts  # (S,): where a state's predecessors start in `merged`
@@ -97,13 +98,15 @@ def make_scratch(sample: Sample, series: int, states: int) -> Scratch:
     """Allocate for a filter over `states` expanded states."""
     regimes, volatilities, periods = sample.barred.shape
     sources = np.arange(states) // (regimes * volatilities) * volatilities
+    places = np.array([min(regimes**lag, states) for lag in range(len(sample.stacked) // series)])
     return Scratch(
         np.empty((states, periods)),
         np.empty(periods),
         np.empty((periods, states)),
         np.empty(periods),
         np.empty((series, periods)),
-        np.empty(len(sample.stacked)),
+        np.empty((len(places), regimes, sample.eras.max() + 1, series)),
+        (np.arange(states // volatilities)[:, None] // places % regimes).astype(np.uint64),
         np.empty(states // regimes),
         np.empty((volatilities, states)),
         sources.astype(np.uint64),
