@@ -40,7 +40,7 @@ def solve(scenario: ScenarioLike, **options: Unpack[RunOptions]) -> Outcome:
 
 def simulate(
     scenario: ScenarioLike,
-    agents: float,
+    agents: float | None = None,
     *,
     replications: int = 1,
     seed: int = 0,
@@ -50,10 +50,12 @@ def simulate(
 ) -> Outcome:
     """Run finite populations beside the limit. Results are means over the replications.
 
-    `panel` names a .parquet, .csv or .csv.gz file for the micro data of the first replication.
+    `agents` is 10,000 by default, and 20,000 in the town. `panel` names a .parquet, .csv or .csv.gz
+    file for the micro data of the first replication.
     """
     chosen = load_scenario(scenario)
     adapter = adapter_for(chosen.model)
+    agents = adapter.default_agents if agents is None else agents
     size = check_run(agents, seed, 0, engine, bytes_per_agent=0)
     count = check_count(replications, "replications", most=MAX_REPLICATIONS)
     if panel is not None:

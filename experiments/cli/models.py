@@ -64,7 +64,10 @@ def solve(scenario: Scenario, overrides: Overrides = None, seed: Seed = 0, **opt
 @command(app, "simulate", parallel=True)
 def simulate(
     scenario: Scenario,
-    agents: Annotated[str, typer.Option(metavar="N", help="The size of the population.")],
+    agents: Annotated[
+        str | None,
+        typer.Option(metavar="N", help="The population: 10,000 by default, 20,000 in the town."),
+    ] = None,
     replications: Annotated[str, typer.Option(metavar="R", help="Independent populations.")] = "1",
     engine: EngineName = "fast",
     panel: Annotated[
@@ -77,7 +80,7 @@ def simulate(
     """Run finite populations beside the limit."""
     return experiments.simulate(
         read_scenario(scenario, overrides),
-        parse_count(agents, "--agents"),
+        None if agents is None else parse_count(agents, "--agents"),
         replications=parse_count(replications, "--replications"),
         seed=seed,
         engine=cast(Any, engine),

@@ -21,6 +21,7 @@ class Adapter(ABC, Generic[ScenarioT, SolutionT]):
     """Stateless. Adapters and solutions are pickled on their way to workers."""
 
     scenario_type: type[ScenarioT]
+    default_agents = 10_000
 
     @abstractmethod
     def solve(self, scenario: ScenarioT) -> SolutionT:

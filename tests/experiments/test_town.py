@@ -101,3 +101,8 @@ def test_the_scanner_regression_reads_the_panel(cli):
     done = cli("estimate", "scanner", "panel.parquet", "--json", "--no-report")
     assert done.status == 0 and done.results["rows"] > 400_000
     assert np.isfinite(done.results["age_effects"]["45"])
+
+
+def test_the_town_has_a_default_population(cli):
+    done = cli("simulate", "town", "--replications", 2, "--json", "--no-report")
+    assert (done.status, done.results["agents"], done.results["replications"]) == (0, 20_000, 2)

@@ -20,6 +20,7 @@ class TownAdapter(Adapter[Scenario, Solution]):
     """Our own composition of the panic, shopping and rationing models."""
 
     scenario_type = Scenario
+    default_agents = 20_000
 
     def solve(self, scenario: Scenario) -> Solution:
         return solve(scenario)
