@@ -123,6 +123,7 @@ def main() -> None:
     overhead()
     sweeps()
     if "--long" in sys.argv:
+        speed_up(count=600)
         simulate()
 
 

@@ -5,6 +5,7 @@ regime chain s and chain 1 the volatility chain v. An expanded state has the num
 v_t + K (s_t + M s_{t-1} + M^2 s_{t-2} + ...), and holds at least s_{t-1}.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -94,20 +95,31 @@ def make_state(parameters: list[Floats], paths: Integers) -> State:
     return State(flat, means, lags, whiteners, first, second, np.array(paths, dtype=np.int64))
 
 
+@lru_cache(maxsize=8)
+def _subscripts(
+    regimes: int, volatilities: int, dates: int, states: int
+) -> tuple[Subscripts, Subscripts]:
+    """`Scratch.regimes` and `Scratch.sources`; kept, as an optimiser asks at every call."""
+    places = [min(regimes**lag, states) for lag in range(dates)]
+    histories = np.arange(states // volatilities)[:, None] // places % regimes
+    sources = np.arange(states) // (regimes * volatilities) * volatilities
+    return histories.astype(np.uint64), sources.astype(np.uint64)
+
+
 def make_scratch(sample: Sample, series: int, states: int) -> Scratch:
     """Allocate for a filter over `states` expanded states."""
     regimes, volatilities, periods = sample.barred.shape
-    sources = np.arange(states) // (regimes * volatilities) * volatilities
-    places = np.array([min(regimes**lag, states) for lag in range(len(sample.stacked) // series)])
+    dates = len(sample.stacked) // series
+    histories, sources = _subscripts(regimes, volatilities, dates, states)
     return Scratch(
         np.empty((states, periods)),
         np.empty(periods),
         np.empty((periods, states)),
         np.empty(periods),
         np.empty((series, periods)),
-        np.empty((len(places), regimes, sample.eras.max() + 1, series)),
-        (np.arange(states // volatilities)[:, None] // places % regimes).astype(np.uint64),
+        np.empty((dates, regimes, sample.eras.max() + 1, series)),
+        histories,
         np.empty(states // regimes),
         np.empty((volatilities, states)),
-        sources.astype(np.uint64),
+        sources,
     )
