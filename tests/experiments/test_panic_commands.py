@@ -120,14 +120,7 @@ def test_ctrl_c_leaves_no_file(tmp_path):
     command = [sys.executable, "-c", "from experiments.cli import main; main()"]
     experiments.simulate("panic", 10)  # so that the interrupt finds the engine, not the compiler
     arguments = ["simulate", "panic", "--agents", "5e7", "--out", "run"]
-    with subprocess.Popen(
-        [*command, *arguments],
-        cwd=tmp_path,
-        stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(
-            signal.SIGINT, signal.SIG_DFL
-        ),  # ignored in the background
-    ) as process:
+    with subprocess.Popen([*command, *arguments], cwd=tmp_path, stderr=subprocess.PIPE) as process:
         while not (tmp_path / "run").exists() and process.poll() is None:
             time.sleep(0.05)
         time.sleep(1)

@@ -64,8 +64,9 @@ def test_the_instrument_recovers_a_built_in_slope(tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_the_calendar_reads_however_it_was_saved(tmp_path, encoding):
-    text = '"1";"9/14/1989";"9/20/1989"\r\n399.0,05/01/97,05/07/97,\r\n'
+@pytest.mark.parametrize("week", ["399", "399.0"])
+def test_the_calendar_reads_however_it_was_saved(tmp_path, encoding, week):
+    text = f'"1";"9/14/1989";"9/20/1989"\r\n{week},05/01/97,05/07/97,\r\n'
     (folder(tmp_path, "scanner") / "weeks.csv").write_text(text, encoding)
     found = rationing_data.compute(tmp_path).results
     assert found == {"data_first_year": 1989, "data_last_year": 1997}
