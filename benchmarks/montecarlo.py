@@ -40,8 +40,8 @@ def _runner(passes: int, draws: int, count: int, workers: int | None) -> Callabl
     def run() -> float:
         with tempfile.TemporaryDirectory() as folder:
             execution = Execution(workers=workers, store=Path(folder))
-            harvest = run_batches([Batch("benchmark", work, count)], execution)
-        return float(harvest.samples[0]["mean"].sum())
+            finished = run_batches([Batch("benchmark", work, count)], execution)
+        return float(finished.samples[0]["mean"].sum())
 
     return run
 

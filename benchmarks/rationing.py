@@ -9,7 +9,7 @@ from typing import Any
 from abm.rationing import scanner_panel, simulate
 from benchmarks.harness import measure, require, show
 from equilibrium.rationing import Scenario, solve, variants
-from experiments.tables import write_panel
+from experiments.output.tables import write_panel
 
 PAPER_FIRMS = 8_556 * 8  # 27 million rows, of which the paper's filters keep about 21 million
 

@@ -16,7 +16,7 @@ import pandas as pd
 
 import empirics
 from benchmarks.harness import measure, ratio, require, show
-from experiments.tables import write_panel
+from experiments.output.tables import write_panel
 
 ROWS_PER_GOOD = 300  # a little under what the filters leave of 399 weeks
 Workload = Callable[[], Any]

@@ -11,7 +11,7 @@ def _town(agents: int, stores: int, engine: str = "fast") -> Callable[[], dict[s
     """The built-in town for 20 weeks, with all that a replication reports."""
     import experiments
     from abm.town import solve
-    from experiments.models.town import ADAPTER
+    from experiments.models.town.adapter import ADAPTER
 
     warnings.simplefilter("ignore")
     solution = solve(

@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 
 import experiments
-from experiments.drawing import draw
-from experiments.findings import cell
+from experiments.output.drawing import draw
+from experiments.output.findings import cell
 from experiments.replication.scorecard import PAPERS
 
 DOCS = Path(__file__).parent
@@ -18,7 +18,7 @@ figures. The tests fail if a verdict changes. {verdict}
 A claim is scored at the paper's printed parameters, and a fit that recovers it is a second row.
 Tolerances come from the published precision and the numerical error; each file in
 `experiments/replication/published/` states its rule. To alter a replication, copy its script from
-`experiments/replication/scripts/`. [Data files](data-files.md) gives the layout of `DIR`.
+`examples/replication/`. [Data files](data-files.md) gives the layout of `DIR`.
 """
 
 

@@ -1,7 +1,8 @@
 """Estimators and file readers: DataFrames in, results out. Names are imported on first use."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from stockout.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from empirics.inequality import gini, lorenz, top_share
@@ -11,23 +12,6 @@ if TYPE_CHECKING:
     from empirics.scanner import ScannerColumns, fit_scanner, scanner_rows
     from empirics.series import read_series
     from empirics.time_use import DiaryColumns, fit_time_use
-
-_HOMES = {
-    "DiaryColumns": "time_use",
-    "MSVAR": "msvar",
-    "PanelColumns": "pass_through",
-    "ReadOptions": "reading",
-    "ScannerColumns": "scanner",
-    "fit_pass_through": "pass_through",
-    "fit_scanner": "scanner",
-    "fit_time_use": "time_use",
-    "gini": "inequality",
-    "lorenz": "inequality",
-    "read_series": "series",
-    "read_table": "reading",
-    "scanner_rows": "scanner",
-    "top_share": "inequality",
-}
 
 __all__ = [
     "MSVAR",
@@ -46,14 +30,16 @@ __all__ = [
     "top_share",
 ]
 
-
-def __getattr__(name: str) -> Any:
-    if name in ("cycles", "msvar"):
-        return importlib.import_module(f"{__name__}.{name}")
-    if name not in _HOMES:
-        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__ = lazy_exports(
+    __name__,
+    {
+        "empirics.inequality": "gini lorenz top_share",
+        "empirics.msvar": "MSVAR msvar",
+        "empirics.pass_through": "PanelColumns fit_pass_through",
+        "empirics.reading": "ReadOptions read_table",
+        "empirics.scanner": "ScannerColumns fit_scanner scanner_rows",
+        "empirics.series": "read_series",
+        "empirics.time_use": "DiaryColumns fit_time_use",
+        "empirics.cycles": "cycles",
+    },
+)

@@ -1,44 +1,26 @@
 """Everything a command does, as one Python call. Names are imported on first use."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from stockout.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from experiments.commands import simulate, solve, verify
     from experiments.estimates.cycles import estimate_cycles
     from experiments.estimates.fetch import fetch
     from experiments.estimates.msvar import estimate_msvar
     from experiments.estimates.pass_through import estimate_pass_through
     from experiments.estimates.scanner import estimate_scanner
     from experiments.estimates.time_use import estimate_time_use
-    from experiments.findings import Outcome
-    from experiments.recovery import recover
+    from experiments.output.findings import Outcome
+    from experiments.output.run_folder import open_run, report
+    from experiments.recovery.command import recover
     from experiments.replication.scorecard import replicate
-    from experiments.run_folder import open_run, report
-    from experiments.scenario_files import load_scenario, scenarios
-    from experiments.scenario_printing import scenario_text
-    from experiments.sweeping import sweep
-
-_HOMES = {
-    "Outcome": "findings",
-    "estimate_cycles": "estimates.cycles",
-    "estimate_msvar": "estimates.msvar",
-    "estimate_pass_through": "estimates.pass_through",
-    "estimate_scanner": "estimates.scanner",
-    "estimate_time_use": "estimates.time_use",
-    "fetch": "estimates.fetch",
-    "load_scenario": "scenario_files",
-    "open_run": "run_folder",
-    "recover": "recovery",
-    "replicate": "replication.scorecard",
-    "report": "run_folder",
-    "scenario_text": "scenario_printing",
-    "scenarios": "scenario_files",
-    "simulate": "commands",
-    "solve": "commands",
-    "sweep": "sweeping",
-    "verify": "commands",
-}
+    from experiments.scenario_files.loading import load_scenario, scenarios
+    from experiments.scenario_files.printing import scenario_text
+    from experiments.simulating import simulate
+    from experiments.solving import solve
+    from experiments.sweeping.command import sweep
+    from experiments.verifying.command import verify
 
 __all__ = [
     "Outcome",
@@ -61,12 +43,24 @@ __all__ = [
     "verify",
 ]
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__ = lazy_exports(
+    __name__,
+    {
+        "experiments.estimates.cycles": "estimate_cycles",
+        "experiments.estimates.fetch": "fetch",
+        "experiments.estimates.msvar": "estimate_msvar",
+        "experiments.estimates.pass_through": "estimate_pass_through",
+        "experiments.estimates.scanner": "estimate_scanner",
+        "experiments.estimates.time_use": "estimate_time_use",
+        "experiments.output.findings": "Outcome",
+        "experiments.output.run_folder": "open_run report",
+        "experiments.recovery.command": "recover",
+        "experiments.replication.scorecard": "replicate",
+        "experiments.scenario_files.loading": "load_scenario scenarios",
+        "experiments.scenario_files.printing": "scenario_text",
+        "experiments.simulating": "simulate",
+        "experiments.solving": "solve",
+        "experiments.sweeping.command": "sweep",
+        "experiments.verifying.command": "verify",
+    },
+)

@@ -10,9 +10,9 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
-from experiments import run_folder
-from experiments.findings import Findings, Outcome, plain
 from experiments.montecarlo import Execution, check_reachable
+from experiments.output import run_folder
+from experiments.output.findings import Findings, Outcome, plain
 from stockout import InputError, StockoutWarning, __version__
 from stockout.errors import suggest
 
@@ -29,7 +29,7 @@ class RunOptions(TypedDict, total=False):
     progress: bool  # show progress bars on standard error; default False
 
 
-def carry_out(
+def run_command(
     command: str,
     label: str,
     inputs: dict[str, Any],

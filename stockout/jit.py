@@ -29,7 +29,12 @@ def _read(file: Path, root: Path) -> tuple[bytes, list[Path]]:
     ours = ("stockout", "equilibrium", "abm", "empirics", "experiments")
     stems = [root.joinpath(*name.split(".")) for name in names if name.split(".")[0] in ours]
     files = [path for stem in stems for path in (stem.with_suffix(".py"), stem / "__init__.py")]
-    return source, [path for path in files if path.is_file()]
+    return source, [path for path in files if path.is_file() and _may_reach_a_kernel(path)]
+
+
+def _may_reach_a_kernel(file: Path) -> bool:
+    """Of this package's own modules (errors, settings, ...), only those that compile code do."""
+    return file.parent != Path(__file__).parent or bool(re.search(b"numba|@jit", file.read_bytes()))
 
 
 @cache

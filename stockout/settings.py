@@ -1,10 +1,14 @@
 """Frozen settings that check themselves on creation."""
 
+import inspect
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any, Self, get_args
 
 import pydantic
 
+from stockout.arguments import public_name
+from stockout.display import html_table
 from stockout.errors import InputError, suggest
 
 
@@ -38,8 +42,50 @@ class Settings(pydantic.BaseModel):
             raise SettingsError(list(self._problems(error))) from None
 
     def replace(self, **changes: Any) -> Self:
-        """Return a checked copy. A dict changes only the keys it names in a nested table."""
+        """Return a checked copy.
+
+        Parameters
+        ----------
+        **changes
+            New values by key. A dict changes only the keys that it names in a nested table.
+
+        Returns
+        -------
+        Settings
+            Of the same class.
+        """
         return type(self)(**merged(self.model_dump(), changes))
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **_: Any) -> None:
+        """List the keys in the docstring, so that `help` shows what scenario files show."""
+        entries = []
+        for name, field in cls.model_fields.items():
+            kind = re.sub(r"<class '|'>|\b(\w+\.)+(?=[A-Z])", "", str(field.annotation))
+            default = "" if field.default_factory or field.is_required() else field.default
+            entries.append(f"{name} : {kind}" + (f", default {default!r}" * (default != "")))
+            entries.append(f"    {cls._meaning(name)}")
+        head, mark, examples = inspect.cleandoc(cls.__doc__ or "").partition("\n\nExamples\n")
+        cls.__doc__ = "\n".join([head, "", "Parameters", "-" * 10, *entries]) + mark + examples
+
+    @classmethod
+    def _meaning(cls, key: str) -> str:
+        """A key's description, or the first line of its table's docstring."""
+        field = cls.model_fields[key]
+        tables = [t for t in (field.annotation, *get_args(field.annotation)) if _is_table(t)]
+        if field.description or not tables:
+            return field.description or "the model's name" * (key == "model")
+        return str(tables[0].__doc__).partition("\n")[0]
+
+    def _rows(self, prefix: str = "") -> Iterator[tuple[str, Any, str]]:
+        for key in type(self).model_fields:
+            if isinstance(value := getattr(self, key), Settings):
+                yield from value._rows(f"{prefix}{key}.")
+            elif value is not None:
+                yield prefix + key, value, self._meaning(key)
+
+    def _repr_html_(self) -> str:
+        return html_table(public_name(type(self)), ("key", "value", "meaning"), self._rows())
 
     @pydantic.field_validator("*", mode="before")
     @classmethod
@@ -77,6 +123,10 @@ class Settings(pydantic.BaseModel):
                 if item["type"] == "model_type":
                     wanted = "must be a table of keys"
                 yield key, f"{wanted}, but is {item['input']!r}"
+
+
+def _is_table(kind: Any) -> bool:
+    return hasattr(kind, "model_fields")
 
 
 class BaseScenario(Settings):

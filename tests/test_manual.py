@@ -10,7 +10,7 @@ import pytest
 import typer.main
 
 import experiments
-from experiments.cli import app
+from experiments.cli.program import app
 from experiments.replication.scorecard import PAPERS
 
 ROOT = Path(__file__).parents[1]
@@ -58,7 +58,7 @@ def test_the_tutorials_commands_run(cli):
 @pytest.mark.parametrize("paper", PAPERS)
 def test_replication_scripts_run(paper, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    script = ROOT / "experiments" / "replication" / "scripts" / f"{paper}.py"
+    script = ROOT / "examples" / "replication" / f"{paper}.py"
     runpy.run_path(str(script), run_name="__main__")
     assert re.search(r"\d\.\d", capsys.readouterr().out)
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from abm.inventory.firms import firm_keys, terms_of, trade
+from abm.inventory.fast_engine import firm_keys, terms_of, trade
 from abm.population import check_run
 from equilibrium.inventory import Solution
 from stockout import InputError

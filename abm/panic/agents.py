@@ -7,7 +7,7 @@ import simpy
 from abm.panic import ledger as books
 from abm.panic import rules
 from abm.panic.ledger import Ledger
-from abm.panic.rules import Habits, Setting
+from abm.panic.rules import Constants, PolicyTable
 from abm.streams import exponential, log, uniform
 from stockout import InputError
 
@@ -15,7 +15,7 @@ from stockout import InputError
 class Store:
     """The one store. `sold` counts units since week 0."""
 
-    def __init__(self, setting: Setting) -> None:
+    def __init__(self, setting: Constants) -> None:
         self._setting, self.sold = setting, 0.0
 
     def shelf(self, week: float) -> float:
@@ -37,7 +37,7 @@ class Shopper:
     """
 
     def __init__(
-        self, number: int, store: Store, setting: Setting, habits: Habits, ledger: Ledger
+        self, number: int, store: Store, setting: Constants, habits: PolicyTable, ledger: Ledger
     ) -> None:
         self.number, self.store, self.week, self.caution = number, store, 0.0, 0.0
         self._setting, self._habits, self._ledger, self._draw = setting, habits, ledger, 0
@@ -133,8 +133,8 @@ class Shopper:
 
 
 def run_simpy(
-    setting: Setting,
-    habits: Habits,
+    setting: Constants,
+    habits: PolicyTable,
     ledger: Ledger,
     agents: int,
     shopper: type[Shopper],

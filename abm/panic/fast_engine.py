@@ -10,7 +10,7 @@ from abm.calendar import Calendar, Slab
 from abm.panic import ledger as books
 from abm.panic import rules
 from abm.panic.ledger import Ledger
-from abm.panic.rules import Habits, Setting
+from abm.panic.rules import Constants, PolicyTable
 from abm.streams import exponential, log, uniform
 from stockout.arrays import Floats
 from stockout.jit import jit
@@ -27,7 +27,7 @@ class _Draws(NamedTuple):
     life: Floats  # a lower bound on the weeks left in the economy
 
 
-def run_fast(setting: Setting, habits: Habits, ledger: Ledger, agents: int) -> None:
+def run_fast(setting: Constants, habits: PolicyTable, ledger: Ledger, agents: int) -> None:
     """Simulate into `ledger`."""
     steps = len(habits.threshold)
     per_step = math.ceil(2.5 * math.sqrt(agents) / steps)
@@ -53,7 +53,7 @@ def run_fast(setting: Setting, habits: Habits, ledger: Ledger, agents: int) -> N
 
 
 @jit(allocates=False)
-def _draw_ahead(setting: Setting, due: Slab, draws: _Draws, size: int, width: float) -> int:
+def _draw_ahead(setting: Constants, due: Slab, draws: _Draws, size: int, width: float) -> int:
     """Draw for each event's next search; count the shoppers whose life may end within `width`."""
     tags, waits, lives, leaving = due.tag, draws.wait, draws.life, 0
     for event in range(size):
@@ -68,7 +68,7 @@ def _draw_ahead(setting: Setting, due: Slab, draws: _Draws, size: int, width: fl
 
 
 @jit(inline=True, allocates=False)
-def _stock_drawn(setting: Setting, shopper: int, draw: int) -> float:
+def _stock_drawn(setting: Constants, shopper: int, draw: int) -> float:
     share = uniform(setting.stock_key, shopper, draw)
     return rules.normal_stock(
         share, log(share), setting.searching_share, setting.normal_threshold, setting.mean_wait
@@ -76,7 +76,7 @@ def _stock_drawn(setting: Setting, shopper: int, draw: int) -> float:
 
 
 @jit(inline=True, allocates=False)
-def _search_start(habits: Habits, now: float, runout: float) -> float:
+def _search_start(habits: PolicyTable, now: float, runout: float) -> float:
     return rules.search_start(
         habits.threshold,
         habits.reach,
@@ -90,7 +90,7 @@ def _search_start(habits: Habits, now: float, runout: float) -> float:
 
 @jit(allocates=False)
 def _next_visit_slowly(
-    setting: Setting, habits: Habits, ledger: Ledger, now: float, runout: float, tag: int
+    setting: Constants, habits: PolicyTable, ledger: Ledger, now: float, runout: float, tag: int
 ) -> tuple[float, float, int]:
     """The general case of `_next_visit`.
 
@@ -125,8 +125,8 @@ def _next_visit_slowly(
 
 @jit(inline=True, allocates=False)
 def _next_visit(
-    setting: Setting,
-    habits: Habits,
+    setting: Constants,
+    habits: PolicyTable,
     ledger: Ledger,
     now: float,
     runout: float,
@@ -148,8 +148,8 @@ def _next_visit(
 
 @jit(allocates=False)
 def _populate(
-    setting: Setting,
-    habits: Habits,
+    setting: Constants,
+    habits: PolicyTable,
     ledger: Ledger,
     calendar: Calendar,
     due: Slab,
@@ -183,8 +183,8 @@ def _populate(
 
 @jit(allocates=False)
 def _run_slabs(
-    setting: Setting,
-    habits: Habits,
+    setting: Constants,
+    habits: PolicyTable,
     ledger: Ledger,
     calendar: Calendar,
     due: Slab,
@@ -216,8 +216,8 @@ def _run_slabs(
 
 @jit(inline=True, allocates=False)
 def _serve_slab(
-    setting: Setting,
-    habits: Habits,
+    setting: Constants,
+    habits: PolicyTable,
     ledger: Ledger,
     calendar: Calendar,
     due: Slab,
@@ -287,7 +287,7 @@ def _serve_slab(
 
 @jit(allocates=False)
 def _return_within_slab(
-    setting: Setting,
+    setting: Constants,
     due: Slab,
     draws: _Draws,
     late: int,

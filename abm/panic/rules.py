@@ -20,7 +20,7 @@ STORE_RULES = ("whole-order", "all-or-nothing", "partial")
 WHOLE_ORDER, ALL_OR_NOTHING, PARTIAL = range(3)
 
 
-class Habits(NamedTuple):
+class PolicyTable(NamedTuple):
     """A `Policy`, with the tables that find the start of a search without stepping through time."""
 
     step: float
@@ -31,7 +31,7 @@ class Habits(NamedTuple):
     first_step: Integers  # by step of the run-out date: no earlier step reaches that date
 
 
-class Setting(NamedTuple):
+class Constants(NamedTuple):
     """The numbers that a run's rules need."""
 
     horizon: float
@@ -53,7 +53,7 @@ class Setting(NamedTuple):
     target_key: int
 
 
-def make_habits(policy: Policy) -> Habits:
+def make_policy_table(policy: Policy) -> PolicyTable:
     """Prepare a policy for simulation."""
     step, threshold = policy.step, policy.threshold
     ends = step * np.arange(1, len(threshold) + 1)
@@ -61,16 +61,16 @@ def make_habits(policy: Policy) -> Habits:
     dates = step * np.arange(math.ceil(max(reach.max(), 0) / step) + 2)
     first_step = np.searchsorted(np.maximum.accumulate(reach), dates, side="left")
     targets = np.ascontiguousarray(policy.targets)
-    return Habits(step, 1 / step, threshold, targets, np.append(reach, np.inf), first_step)
+    return PolicyTable(step, 1 / step, threshold, targets, np.append(reach, np.inf), first_step)
 
 
-def make_setting(solution: Solution, agents: int, seed: int, replication: int) -> Setting:
+def make_constants(solution: Solution, agents: int, seed: int, replication: int) -> Constants:
     """Scale a scenario to a population. From the solver come only normal times and the horizon."""
     scenario, normal = solution.scenario, solution.stationary
     parameters, gift, quota = scenario.parameters, scenario.gift, scenario.quota
     gifted, units = (round(gift.share * agents), gift.units) if gift else (0, 0.0)
     purposes = ("wait", "life", "stock", "target")
-    return Setting(
+    return Constants(
         float(solution.edges[-1]),
         1 / parameters.match_rate,
         1 / max(parameters.exit_rate, 1e-100),

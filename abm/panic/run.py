@@ -8,7 +8,7 @@ import pandas as pd
 
 from abm.panic import ledger as books
 from abm.panic.ledger import Ledger
-from abm.panic.rules import Setting
+from abm.panic.rules import Constants
 from equilibrium.panic import Solution
 from equilibrium.panic.instruments import shelf_price, step_terms, unit_tax
 from equilibrium.panic.welfare import discounted_weeks, realised_payoff
@@ -28,7 +28,7 @@ class Run:
 
     solution: Solution = field(repr=False)
     agents: int
-    _setting: Setting = field(repr=False)
+    _setting: Constants = field(repr=False)
     _ledger: Ledger = field(repr=False)
 
     def results(self) -> dict[str, float]:

@@ -4,7 +4,7 @@ from abm.panic import ledger as books
 from abm.panic.agents import Shopper, Store, run_simpy
 from abm.panic.fast_engine import run_fast
 from abm.panic.ledger import Ledger
-from abm.panic.rules import make_habits, make_setting
+from abm.panic.rules import make_constants, make_policy_table
 from abm.panic.run import Run
 from abm.population import Engine, check_run, choose_engine
 from equilibrium.panic import Solution
@@ -39,7 +39,10 @@ def simulate(
     size = check_run(
         agents, seed, replication, engine, bytes_per_agent=BYTES_PER_SHOPPER.get(engine, 0)
     )
-    setting, habits = make_setting(solution, size, seed, replication), make_habits(solution.policy)
+    setting, habits = (
+        make_constants(solution, size, seed, replication),
+        make_policy_table(solution.policy),
+    )
     most_stock = max(habits.targets.max(), solution.stationary.target + setting.gift)
 
     def play(room: int) -> Ledger:

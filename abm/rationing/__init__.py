@@ -1,6 +1,6 @@
 """A finite population of firms that ration under sticky prices, and its scanner panel."""
 
-from abm.rationing.processes import Firm
+from abm.rationing.agents import Firm
 from abm.rationing.scanner import scanner_panel
 from abm.rationing.simulation import Run, simulate
 

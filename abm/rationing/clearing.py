@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from abm.rationing.setting import Offers
+from abm.rationing.constants import Offers
 from equilibrium.rationing.scenario import Parameters
 from stockout.arrays import Floats
 from stockout.jit import jit

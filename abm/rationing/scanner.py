@@ -13,7 +13,7 @@ import pandas as pd
 
 from abm.population import check_run
 from abm.rationing import rules
-from abm.rationing.setting import Setting, make_setting
+from abm.rationing.constants import Constants, make_constants
 from abm.streams import generator, stream_key, uniform
 from equilibrium.rationing import Solution
 from equilibrium.rationing.scenario import WEEKS_PER_YEAR, Panel
@@ -27,7 +27,7 @@ _PRICE_SPREAD = 4.0  # products' first prices lie between about 1 and this
 
 @jit(allocates=False)
 def _post_prices(
-    setting: Setting, first: int, clocks: Floats, posted: Floats, log_prices: Floats
+    setting: Constants, first: int, clocks: Floats, posted: Floats, log_prices: Floats
 ) -> None:
     """Each firm's nominal price by week, given the clock and the reset price at weeks' starts."""
     key, regular = setting.reset_key, setting.regular
@@ -47,7 +47,7 @@ def _post_prices(
 
 @jit(allocates=False)
 def _sell(
-    setting: Setting, first: int, draws: int, market: Floats, log_prices: Floats, sold: Floats
+    setting: Constants, first: int, draws: int, market: Floats, log_prices: Floats, sold: Floats
 ) -> None:
     """Mean sales by firm and week. `market` has ln P, ln Y and ln(W / A) at the weeks' ends."""
     elasticity, shape = setting.elasticity, setting.demand_shape
@@ -92,7 +92,7 @@ class _Scanner:
     def __init__(self, solution: Solution, seed: int, replication: int) -> None:
         given, self.plan = solution.scenario.parameters, solution.scenario.panel
         self.seed, self.replication = seed, replication
-        self.setting = make_setting(solution, seed, replication)
+        self.setting = make_constants(solution, seed, replication)
         path = solution.at(np.arange(self.plan.weeks + 1) / WEEKS_PER_YEAR)
         level, self.clocks = (np.array(path[name]) for name in ("log_price_level", "reset_clock"))
         if np.abs(level).max() > 600:

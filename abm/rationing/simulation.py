@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from abm.population import Engine, check_run, choose_engine
+from abm.rationing.agents import Firm, SimpyFirms
 from abm.rationing.clearing import clear_with_rationing, clear_without_rationing
-from abm.rationing.fast import FastFirms
-from abm.rationing.processes import Firm, SimpyFirms
-from abm.rationing.setting import make_setting, observation_dates
+from abm.rationing.constants import make_constants, observation_dates
+from abm.rationing.fast_engine import FastFirms
 from equilibrium.rationing import Solution
 from equilibrium.rationing.economy import Economy
 from equilibrium.rationing.scenario import Parameters
@@ -58,7 +58,7 @@ def simulate(
     logged = _BYTES_PER_EVENT * limit["reset_clock"].iloc[-1] if events else 0
     size = BYTES_PER_FIRM.get(engine, 0) + logged
     count = check_run(agents, seed, replication, engine, bytes_per_agent=size)
-    setting = make_setting(solution, seed, replication)
+    setting = make_constants(solution, seed, replication)
     firms = (
         SimpyFirms(setting, count, events, firm)
         if engine == "simpy"

@@ -2,10 +2,10 @@
 
 from abm.town.agents import Shopper, Store
 from abm.town.run import Run
-from abm.town.scenario import Scenario
 from abm.town.simulation import simulate
-from abm.town.solution import Solution, solve
 from abm.town.suppliers import Firm, Retailer
+from equilibrium.town.scenario import Scenario
+from equilibrium.town.solution import Solution, solve
 
 __all__ = [
     "Firm",

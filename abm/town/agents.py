@@ -7,7 +7,7 @@ import simpy
 
 from abm import panic
 from abm.panic import rules as household
-from abm.panic.rules import Habits
+from abm.panic.rules import PolicyTable
 from abm.town import layout as plan
 from abm.town import ledger as books
 from abm.town import rules
@@ -52,7 +52,7 @@ class Shopper(panic.Shopper):
     store: Store
 
     def __init__(self, number: int, town: "Town") -> None:
-        self._kind = rules.kind_of(town.layout.customs, number)
+        self._kind = rules.kind_of(town.layout.traits, number)
         self.town, self.kind, self.cash = town, rules.KINDS[self._kind], 0.0
         self._alarm = (0.0, 0.0)  # units, and the week it ends
         habits = town.habits[self._kind != rules.RATIONAL]
@@ -71,8 +71,8 @@ class Shopper(panic.Shopper):
     def after_visit(self, order: float, received: float) -> None:
         """React to what the store handed over: the alarmed kind takes fright at a shortfall."""
         if self.kind == "alarmed" and (received < order or not self._was_served):
-            customs = self.town.layout.customs
-            self.alarm(customs.alarm_units, customs.alarm_weeks)
+            traits = self.town.layout.traits
+            self.alarm(traits.alarm_units, traits.alarm_weeks)
 
     def alarm(self, units: float, weeks: float) -> None:
         """Raise the threshold and the target by `units` for the next `weeks`."""
@@ -111,7 +111,7 @@ class Shopper(panic.Shopper):
         order = household.allowed_order(min(wanted, quota), week, setting.quota, setting.quota_end)
         is_served, received = store.serve(week, order)
         received = checked(store, "serve", received, order) if is_served else 0.0
-        self._was_served, tax = bool(is_served), rules.unit_tax(town.layout.customs, week, price)
+        self._was_served, tax = bool(is_served), rules.unit_tax(town.layout.traits, week, price)
         store.sold += received
         self.cash -= received * (price + tax)
         store.retailer.cash += received * price
@@ -148,7 +148,7 @@ class Town:
     def __init__(
         self,
         layout: Layout,
-        habits: tuple[Habits, Habits],
+        habits: tuple[PolicyTable, PolicyTable],
         ledger: Ledger,
         agents: int,
         classes: Classes,
@@ -192,7 +192,7 @@ class Town:
             books.log_event(self.ledger.events, self.ledger.members, tuple(map(float, values)))
 
     def _store_met(self, shopper: int, draw: int, week: float) -> Store:
-        met = rules.stores_met(self.layout.customs, len(self.stores), shopper, draw)
+        met = rules.stores_met(self.layout.traits, len(self.stores), shopper, draw)
         store, rival = (self.stores[number] for number in met)
         if rival is store:
             return store

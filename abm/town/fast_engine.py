@@ -9,7 +9,7 @@ from abm import calendar as queue
 from abm.calendar import Calendar, Slab
 from abm.panic import ledger as household_books
 from abm.panic import rules as household
-from abm.panic.rules import Habits
+from abm.panic.rules import PolicyTable
 from abm.streams import exponential, log, uniform
 from abm.town import fast_supply, rules
 from abm.town import layout as plan
@@ -26,12 +26,14 @@ _DRAWS = 2**_DRAW_BITS - 1
 
 
 class _Shoppers(NamedTuple):
-    rational: Habits
-    normal: Habits
+    rational: PolicyTable
+    normal: PolicyTable
     alarm_ends: Floats  # by shopper; only the alarmed kind's are touched
 
 
-def run_fast(layout: Layout, rational: Habits, normal: Habits, ledger: Ledger, agents: int) -> None:
+def run_fast(
+    layout: Layout, rational: PolicyTable, normal: PolicyTable, ledger: Ledger, agents: int
+) -> None:
     """Simulate into `ledger`."""
     slabs = max(math.ceil(2.5 * math.sqrt(agents)), len(rational.threshold))
     calendar, due = queue.new_calendar(agents, slabs), queue.new_slab(1024)
@@ -67,7 +69,7 @@ def _next_visit(
     Leaving the town and giving up a search involve no one else, so they are played out here.
     """
     now, runout, tag = record
-    setting, units, shopper = layout.setting, layout.customs.alarm_units, tag >> _DRAW_BITS
+    setting, units, shopper = layout.setting, layout.traits.alarm_units, tag >> _DRAW_BITS
     habits = shoppers.rational if kind == rules.RATIONAL else shoppers.normal
     alarm_end = shoppers.alarm_ends[shopper] if kind == rules.ALARMED else 0.0
     while True:
@@ -115,7 +117,7 @@ def _populate(
     """Give shoppers `first` to `last` - 1 a stock, and schedule their first visits."""
     setting, slabs = layout.setting, len(calendar.ends)
     for shopper in range(first, last):
-        kind, stock = rules.kind_of(layout.customs, shopper), _first_stock(layout, shopper, 0)
+        kind, stock = rules.kind_of(layout.traits, shopper), _first_stock(layout, shopper, 0)
         stock += setting.gift if shopper < setting.gifted else 0.0
         ledger.members[kind] += 1
         ledger.totals[kind, household_books.FIRST_STOCK] += stock
@@ -138,9 +140,9 @@ def _visit(
 ) -> float:
     """Take a shopper to a store; return its new run-out week."""
     now, runout, tag = record
-    setting, customs, shopper, draw = (
+    setting, traits, shopper, draw = (
         layout.setting,
-        layout.customs,
+        layout.traits,
         tag >> _DRAW_BITS,
         tag & _DRAWS,
     )
@@ -149,7 +151,7 @@ def _visit(
     stock = max(runout - now, 0.0)
     wanted = household.choose_target(habits.targets, habits.frequency, now, stock, luck) - stock
     if kind == rules.ALARMED:
-        wanted += rules.caution(customs.alarm_units, shoppers.alarm_ends[shopper], now)
+        wanted += rules.caution(traits.alarm_units, shoppers.alarm_ends[shopper], now)
 
     store, shelf = fast_supply.choose_store(layout, supply, shopper, draw, now)
     quota = layout.stores[store, plan.QUOTA]
@@ -157,11 +159,11 @@ def _visit(
     is_served, received = household.serve(setting.store_rule, shelf, order)
     supply.stores[store, fast_supply.SOLD] += received
     if kind == rules.ALARMED and (received < order or not is_served):
-        shoppers.alarm_ends[shopper] = now + customs.alarm_weeks
+        shoppers.alarm_ends[shopper] = now + traits.alarm_weeks
 
-    price = rules.price_level(customs, layout.price_weeks, layout.price_factors, now)
+    price = rules.price_level(traits, layout.price_weeks, layout.price_factors, now)
     price *= layout.stores[store, plan.MARKUP]
-    tax = rules.unit_tax(customs, now, price)
+    tax = rules.unit_tax(traits, now, price)
     if len(ledger.events) > 0:
         outcome = float(books.SERVED if is_served else books.REFUSED)
         row = (now, outcome, float(shopper), float(store), stock, order, received, price, tax)
@@ -202,7 +204,7 @@ def _run_slabs(
             now, tag = due.time[event], due.tag[event]
             if next_date <= now:
                 next_date = fast_supply.advance(layout, ledger, supply, now)
-            kind = rules.kind_of(layout.customs, tag >> _DRAW_BITS)
+            kind = rules.kind_of(layout.traits, tag >> _DRAW_BITS)
             runout = _visit(layout, shoppers, ledger, supply, kind, (now, due.state[event], tag))
             visit, runout, tag = _next_visit(layout, shoppers, ledger, kind, (now, runout, tag))
             if visit == math.inf:

@@ -62,7 +62,7 @@ def choose_store(
 ) -> tuple[int, float]:
     """The store where a trip ends, and its shelf."""
     fixed, interval = layout.stores, layout.setting.delivery_interval
-    store, rival = rules.stores_met(layout.customs, len(fixed), shopper, draw)
+    store, rival = rules.stores_met(layout.traits, len(fixed), shopper, draw)
     stock = shelf(fixed, supply.stores, interval, store, week)
     if rival != store:
         other = shelf(fixed, supply.stores, interval, rival, week)

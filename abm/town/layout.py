@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.panic.rules import STORE_RULES, Setting, make_setting
+from abm.panic.rules import STORE_RULES, Constants, make_constants
 from abm.streams import stream_key, uniforms
-from abm.town import units
-from abm.town.solution import Solution
+from equilibrium.town import units
+from equilibrium.town.solution import Solution
 from stockout.arrays import Floats, Integers
 
 # Columns of `Layout.stores`. `TARGET` counts the shelf and what is on its way.
@@ -16,7 +16,7 @@ FIRST_SHELF, SUPPLY, MARKUP, QUOTA, TARGET, NORMAL_DELIVERY = range(6)
 REVIEW, DELIVERY, INSPECTION = range(3)
 
 
-class Customs(NamedTuple):
+class ShopperTraits(NamedTuple):
     """What the town adds to the panic model's shoppers and prices."""
 
     habitual: float
@@ -61,8 +61,8 @@ class Timetable(NamedTuple):
 class Layout(NamedTuple):
     """One replication's town."""
 
-    setting: Setting
-    customs: Customs
+    setting: Constants
+    traits: ShopperTraits
     industry: units.Industry
     chain: Chain
     timetable: Timetable
@@ -75,7 +75,7 @@ def make_layout(solution: Solution, agents: int, seed: int, replication: int) ->
     """Stores start as just after a delivery in normal times, with normal orders on their way."""
     scenario, path = solution.scenario, solution.scenario.prices
     shoppers, tax = scenario.shoppers, scenario.tax
-    setting = make_setting(solution.panic, agents, seed, replication)._replace(
+    setting = make_constants(solution.panic, agents, seed, replication)._replace(
         store_rule=STORE_RULES.index(scenario.store.rule),
         delivery_interval=scenario.store.delivery_interval,
     )
@@ -88,7 +88,7 @@ def make_layout(solution: Solution, agents: int, seed: int, replication: int) ->
     stores = _stores(solution, setting, agents, np.diff(first_stores))
     sales = np.add.reduceat(stores[:, NORMAL_DELIVERY], first_stores[:-1]) / interval
     first_review = max(math.ceil(scenario.retailers.lead_time / interval - 1e-9), 1)
-    customs = Customs(
+    traits = ShopperTraits(
         shoppers.habitual, shoppers.alarmed, shoppers.alarm_units, shoppers.alarm_weeks,
         shoppers.compare, solution.mean_price,
         *((tax.rate, tax.start, tax.end) if tax else (0.0, 0.0, 0.0)),
@@ -103,10 +103,10 @@ def make_layout(solution: Solution, agents: int, seed: int, replication: int) ->
     timetable = _timetable(solution, chain, inspection_key)
     weeks, factors = (path.weeks, path.factors) if path else ((math.inf,) * 2, (1.0, 1.0))
     prices = np.array(weeks, float), np.array(factors, float)
-    return Layout(setting, customs, solution.industry, chain, timetable, stores, *prices)
+    return Layout(setting, traits, solution.industry, chain, timetable, stores, *prices)
 
 
-def _stores(solution: Solution, setting: Setting, agents: int, owned: Integers) -> Floats:
+def _stores(solution: Solution, setting: Constants, agents: int, owned: Integers) -> Floats:
     scenario, retailers = solution.scenario, solution.scenario.retailers
     prices, shares = units.posted_prices(scenario, owned.astype(float))
     limiting = np.arange(len(owned)) < math.floor(retailers.quota_share * len(owned) + 0.5)

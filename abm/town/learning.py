@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.town.best_response import best_rule, rule_value
-from abm.town.scenario import Learning
 from equilibrium.panic import Policy
 from equilibrium.panic.grid import Grid
+from equilibrium.town.scenario import Learning
 from stockout.arrays import Floats
 
 _ROUNDS_PER_TEST = 20
 _GRID_NOISE = 0.02  # in holding costs: what the grid alone makes of a gain that is zero
 
 
-class Lesson(NamedTuple):
+class LearnedPolicy(NamedTuple):
     """The rule that learning ended with, after `rounds` revisions, and what it still forgoes."""
 
     policy: Policy
@@ -32,7 +32,7 @@ class Lesson(NamedTuple):
 
 def learn(
     grid: Grid, policy: Policy, plan: Learning, rehearse: Callable[[Policy], Floats], unit: float
-) -> Lesson:
+) -> LearnedPolicy:
     """Revise beliefs towards each rehearsal, with shrinking weights, and best-respond to them.
 
     `rehearse` simulates a rule on fresh draws and returns its chances of each offer. `unit` is
@@ -42,9 +42,9 @@ def learn(
     while True:
         offers, gain, noise = _test(grid, policy, plan.runs, rehearse)
         first_gain = gain if first_gain is None else first_gain
-        lesson = Lesson(policy, rounds, first_gain, gain, noise + _GRID_NOISE * unit)
-        if lesson.converged or rounds == plan.rounds:
-            return lesson
+        learned = LearnedPolicy(policy, rounds, first_gain, gain, noise + _GRID_NOISE * unit)
+        if learned.converged or rounds == plan.rounds:
+            return learned
         rules: list[Policy] = []
         for _ in range(min(_ROUNDS_PER_TEST, plan.rounds - rounds)):
             rounds, seen = rounds + 1, rehearse(rules[-1]) if rules else offers

@@ -5,8 +5,8 @@ import math
 from abm.panic.rules import GRAIN
 from abm.rationing import rules as firm_rules
 from abm.streams import uniform
-from abm.town.layout import Customs
-from abm.town.units import Industry
+from abm.town.layout import ShopperTraits
+from equilibrium.town.units import Industry
 from stockout.arrays import Floats
 from stockout.jit import jit
 
@@ -20,13 +20,13 @@ _WIDEST_LOG_PRICE = 30.0  # a price from centuries ago must not overflow
 
 
 @jit(inline=True, allocates=False)
-def kind_of(customs: Customs, shopper: int) -> int:
+def kind_of(traits: ShopperTraits, shopper: int) -> int:
     """A shopper's kind. Any run of numbers has the scenario's shares, to within a few shoppers."""
     place = (shopper + 0.5) * _GOLDEN_RATIO
     place -= int(place)
-    if place >= 1.0 - customs.alarmed:
+    if place >= 1.0 - traits.alarmed:
         return ALARMED
-    return HABITUAL if place < customs.habitual else RATIONAL
+    return HABITUAL if place < traits.habitual else RATIONAL
 
 
 @jit(inline=True, allocates=False)
@@ -44,11 +44,11 @@ def planned_caution(
 
 
 @jit(inline=True, allocates=False)
-def stores_met(customs: Customs, stores: int, shopper: int, draw: int) -> tuple[int, int]:
+def stores_met(traits: ShopperTraits, stores: int, shopper: int, draw: int) -> tuple[int, int]:
     """The two stores of a trip, drawn with replacement; the same one twice without comparing."""
-    first = int(stores * uniform(customs.store_key, shopper, draw))
-    if uniform(customs.compare_key, shopper, draw) < customs.compare:
-        return first, int(stores * uniform(customs.rival_key, shopper, draw))
+    first = int(stores * uniform(traits.store_key, shopper, draw))
+    if uniform(traits.compare_key, shopper, draw) < traits.compare:
+        return first, int(stores * uniform(traits.rival_key, shopper, draw))
     return first, first
 
 
@@ -59,17 +59,17 @@ def prefers_rival(shelf: float, price: float, rival_shelf: float, rival_price: f
 
 
 @jit(inline=True, allocates=False)
-def price_level(customs: Customs, weeks: Floats, factors: Floats, week: float) -> float:
+def price_level(traits: ShopperTraits, weeks: Floats, factors: Floats, week: float) -> float:
     """The town's mean price before tax."""
     if week < weeks[0] or week > weeks[-1]:
-        return customs.price
-    return customs.price * firm_rules.read_off(week, weeks, factors)
+        return traits.price
+    return traits.price * firm_rules.read_off(week, weeks, factors)
 
 
 @jit(inline=True, allocates=False)
-def unit_tax(customs: Customs, week: float, price: float) -> float:
+def unit_tax(traits: ShopperTraits, week: float, price: float) -> float:
     """The tax on one unit."""
-    return customs.tax_rate * price if customs.tax_start <= week < customs.tax_end else 0.0
+    return traits.tax_rate * price if traits.tax_start <= week < traits.tax_end else 0.0
 
 
 @jit(inline=True, allocates=False)

@@ -14,12 +14,12 @@ from abm.town import ledger as books
 from abm.town import rules, trade
 from abm.town.best_response import gain, offer_chances
 from abm.town.layout import Layout
-from abm.town.learning import Lesson
+from abm.town.learning import LearnedPolicy
 from abm.town.ledger import Ledger
-from abm.town.solution import Solution
 from equilibrium.panic import Policy
 from equilibrium.panic.instruments import step_terms
 from equilibrium.panic.welfare import discounted_weeks
+from equilibrium.town.solution import Solution
 from stockout import InputError
 from stockout.arrays import Floats
 
@@ -34,7 +34,7 @@ class Run:
     solution: Solution = field(repr=False)
     agents: int
     policy: Policy = field(repr=False)
-    _lesson: Lesson | None = field(repr=False)
+    _learned: LearnedPolicy | None = field(repr=False)
     _layout: Layout = field(repr=False)
     _ledger: Ledger = field(repr=False)
 
@@ -53,9 +53,9 @@ class Run:
         results["best_response_gain"] = self.best_response_gain
         if len(ledger.reviews) > 1:
             results |= trade.chain_results(self.reviews, self.chain)
-        if lesson := self._lesson:
+        if learned := self._learned:
             names = ("converged", "rounds", "first_gain", "gain", "noise")
-            results |= {f"learning_{name}": float(getattr(lesson, name)) for name in names}
+            results |= {f"learning_{name}": float(getattr(learned, name)) for name in names}
         return results
 
     def welfare(self, kind: str | None = None) -> dict[str, float]:

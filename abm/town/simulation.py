@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 
-from abm.panic.rules import make_habits
+from abm.panic.rules import make_policy_table
 from abm.population import Engine, check_run, choose_engine
 from abm.streams import stream_key
 from abm.town import ledger as books
@@ -13,12 +13,12 @@ from abm.town.agents import Classes, Shopper, Store, Town
 from abm.town.best_response import largest_offer, offer_chances
 from abm.town.fast_engine import run_fast
 from abm.town.layout import Layout, make_layout
-from abm.town.learning import Lesson, learn
+from abm.town.learning import LearnedPolicy, learn
 from abm.town.ledger import Ledger
 from abm.town.run import Run
-from abm.town.solution import Solution
 from abm.town.suppliers import Firm, Retailer
 from equilibrium.panic import Policy
+from equilibrium.town.solution import Solution
 from stockout import InputError, StockoutWarning
 from stockout.arrays import Floats
 from stockout.memory import require_memory
@@ -71,13 +71,13 @@ def simulate(
     check_run(size, 0, 0, bytes_per_agent=memory_needed(solution, size, engine) / size)
     layout = make_layout(solution, size, seed, replication)
     _warn_of_small_stores(solution, size)
-    lesson = _learn(solution, size, stream_key(seed, replication, "rehearsal"), classes)
-    policy = lesson.policy if lesson else solution.panic.policy
+    learned = _learn(solution, size, stream_key(seed, replication, "rehearsal"), classes)
+    policy = learned.policy if learned else solution.panic.policy
     players = classes if engine == "simpy" else None
     ledger = _play(solution, layout, policy, size, players, 1024 if events else 0)
     if ledger.members[-1] > len(ledger.events) > 0:  # the compiled engine cannot grow its log
         ledger = _play(solution, layout, policy, size, players, int(ledger.members[-1]))
-    return Run(solution, size, policy, lesson, layout, ledger)
+    return Run(solution, size, policy, learned, layout, ledger)
 
 
 def _play(
@@ -93,8 +93,11 @@ def _play(
     normal, steps = solution.panic.stationary, len(policy.threshold)
     usual = np.full(steps, normal.threshold), np.full((steps, 1, 1), normal.target)
     rational = (np.require(array, requirements=("C", "W")) for array in policy[1:])
-    habits = make_habits(Policy(policy.step, *rational)), make_habits(Policy(policy.step, *usual))
-    extra = max(layout.setting.gift, layout.customs.alarm_units)
+    habits = (
+        make_policy_table(Policy(policy.step, *rational)),
+        make_policy_table(Policy(policy.step, *usual)),
+    )
+    extra = max(layout.setting.gift, layout.traits.alarm_units)
     # A subclass may hoard beyond any target; the books lump together stocks above their top.
     most = max(policy.targets.max(), normal.target + extra) * (8 if classes else 1)
     ledger = books.new_ledger(layout, policy.step, most, largest_offer(solution.grid), room)
@@ -105,7 +108,7 @@ def _play(
     return ledger
 
 
-def _learn(solution: Solution, agents: int, seed: int, classes: Classes) -> Lesson | None:
+def _learn(solution: Solution, agents: int, seed: int, classes: Classes) -> LearnedPolicy | None:
     scenario, numbers = solution.scenario, itertools.count()
     if scenario.learning is None:
         return None
@@ -116,16 +119,16 @@ def _learn(solution: Solution, agents: int, seed: int, classes: Classes) -> Less
         return offer_chances(_play(solution, layout, policy, agents, players).offers)
 
     unit = scenario.parameters.holding_cost
-    lesson = learn(solution.grid, solution.panic.policy, scenario.learning, rehearse, unit)
-    if not lesson.converged:
+    learned = learn(solution.grid, solution.panic.policy, scenario.learning, rehearse, unit)
+    if not learned.converged:
         warnings.warn(
-            f"learning stopped after {lesson.rounds} rounds with a gain from best-responding that "
+            f"learning stopped after {learned.rounds} rounds with a gain from best-responding that "
             "is not within noise (see learning_gain and learning_noise), so the rule is not an "
             "equilibrium of this town; more learning.rounds may help",
             StockoutWarning,
             stacklevel=3,
         )
-    return lesson
+    return learned
 
 
 def _warn_of_small_stores(solution: Solution, agents: int) -> None:

@@ -106,7 +106,7 @@ class Retailer:
     def price(self, store: "Store", week: float) -> float:
         """The price before tax."""
         layout = self.town.layout
-        level = rules.price_level(layout.customs, layout.price_weeks, layout.price_factors, week)
+        level = rules.price_level(layout.traits, layout.price_weeks, layout.price_factors, week)
         return float(level * layout.stores[store.number, plan.MARKUP])
 
     def quota(self, store: "Store", week: float) -> float:

@@ -13,8 +13,8 @@ from abm.town import ledger as books
 from abm.town import rules
 from abm.town.layout import Layout
 from abm.town.ledger import Ledger
-from abm.town.solution import Solution
-from abm.town.units import wholesale_price
+from equilibrium.town.solution import Solution
+from equilibrium.town.units import wholesale_price
 from stockout import InputError
 from stockout.arrays import Floats, Integers
 
@@ -66,7 +66,7 @@ def stores(solution: Solution, layout: Layout, ledger: Ledger) -> pd.DataFrame:
         {
             "store": np.arange(len(owners)),
             "retailer": owners,
-            "price": layout.customs.price * layout.stores[:, plan.MARKUP],
+            "price": layout.traits.price * layout.stores[:, plan.MARKUP],
             "visits": visits.astype(np.int64),
             "availability": share(served, visits),
             "sold": sold,
@@ -164,10 +164,10 @@ def scanner_chunks(layout: Layout, ledger: Ledger) -> Chunks:
     Shoppers do not tell brands apart, so a week's sales are split like that week's shipments. A
     brand's ticket is the store's price, scaled by the brand's nominal wholesale price.
     """
-    weeks, owners, customs = int(ledger.horizon + 1e-9), _owners(layout), layout.customs
+    weeks, owners, traits = int(ledger.horizon + 1e-9), _owners(layout), layout.traits
     shares, relative = _brands(layout, ledger, weeks)
     path = layout.price_weeks, layout.price_factors
-    level = np.array([rules.price_level(customs, *path, week + 0.5) for week in range(weeks)])
+    level = np.array([rules.price_level(traits, *path, week + 0.5) for week in range(weeks)])
     brands = shares.shape[1]
     stride = max(_CHUNK_ROWS // (brands * weeks), 1)
     for first in range(0, len(owners), stride):

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from empirics.reading import header
 from empirics.reading.numbers import MISSING, decimal_mark
-from empirics.reading.options import Habits, ReadOptions
+from empirics.reading.options import Dialect, ReadOptions
 from empirics.reading.table import Table
 from empirics.reading.tidying import tidy_table
 from stockout import InputError
@@ -23,7 +23,7 @@ CHUNK_ROWS = 2**19
 def _numbered(
     frames: Iterable[pd.DataFrame], name: str, names: list[str], options: ReadOptions
 ) -> Iterator[Table]:
-    row, habits = 1, Habits()
+    row, habits = 1, Dialect()
     for frame in frames:
         frame.index, row = pd.RangeIndex(row, row + len(frame)), row + len(frame)
         frame.columns = header.column_names(frame.columns)
@@ -124,7 +124,7 @@ def read_excel(
     index = pd.RangeIndex(top + 2, top + 2 + len(rows))
     frame = pd.DataFrame(rows, index, [names[place] for place in places], dtype=object)
     words = (cell for row in rows[: header.SAMPLE_ROWS] for cell in row if isinstance(cell, str))
-    habits, skipped = Habits(decimal=decimal_mark(words)), Counter({"above the header": top})
+    habits, skipped = Dialect(decimal=decimal_mark(words)), Counter({"above the header": top})
     table = tidy_table(Table(frame, name, names, skipped, options, habits), True)
     marks = {spelling for mark in MISSING for spelling in (mark, mark.upper()) if "#" in mark}
     table.frame = table.frame.mask(table.frame.isin(marks)).infer_objects()

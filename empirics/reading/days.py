@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from empirics.reading.numbers import BadCell
-from empirics.reading.options import Habits
+from empirics.reading.options import Dialect
 from stockout.arrays import Floats
 
 _TIME = r"(?:[ T]\d\d?:\d\d.*)?"
@@ -41,7 +41,7 @@ def day_number(text: str, order: str) -> float:
         return np.nan
 
 
-def parse_days(texts: Sequence[str], stated: str | None, habits: Habits) -> Floats:
+def parse_days(texts: Sequence[str], stated: str | None, habits: Dialect) -> Floats:
     """Days since 1970. `stated` is the user's order of day and month."""
     known = stated or habits.date_order
     readings = {

@@ -18,7 +18,7 @@ import pyarrow.csv
 
 from empirics.reading import header
 from empirics.reading.numbers import decimal_mark
-from empirics.reading.options import WHITESPACE, Habits, ReadOptions
+from empirics.reading.options import WHITESPACE, Dialect, ReadOptions
 from empirics.reading.table import Table
 from empirics.reading.tidying import tidy_table
 from stockout import InputError, StockoutWarning
@@ -46,7 +46,7 @@ def read_delimited(
     stream: IO[bytes], name: str, options: ReadOptions, wanted: header.Wanted
 ) -> Iterator[Table]:
     """Chunks of text cells, numbered as a spreadsheet would number the rows."""
-    habits = Habits()
+    habits = Dialect()
     blocks = _blocks(stream, name, options, habits)
     text = next(blocks, "")
     lines = text.split("\n", header.SAMPLE_ROWS + (options.header_row or 0))
@@ -86,7 +86,7 @@ def _encoding(start: bytes, name: str, stated: str | None) -> str | None:
     )
 
 
-def _blocks(stream: IO[bytes], name: str, options: ReadOptions, habits: Habits) -> Iterator[str]:
+def _blocks(stream: IO[bytes], name: str, options: ReadOptions, habits: Dialect) -> Iterator[str]:
     """Decoded text in blocks of whole rows, each ending in a line feed."""
     encoding = _encoding(stream.read(512), name, options.encoding)
     stream.seek(0)
@@ -110,7 +110,7 @@ def _blocks(stream: IO[bytes], name: str, options: ReadOptions, habits: Habits) 
         raise InputError(f"{name} is not {encoding} text ({cause}); set --encoding") from None
 
 
-def _recode(text: str, habits: Habits) -> str:
+def _recode(text: str, habits: Dialect) -> str:
     """Take bytes that are not UTF-8 as Western European; numbers read the same in any code page."""
     with suppress(UnicodeEncodeError):
         text.encode()
@@ -156,7 +156,7 @@ def _find_separator(lines: list[str]) -> str:
 
 
 def _find_layout(
-    lines: list[str], name: str, options: ReadOptions, wanted: header.Wanted, habits: Habits
+    lines: list[str], name: str, options: ReadOptions, wanted: header.Wanted, habits: Dialect
 ) -> tuple[_Layout, int, int]:
     """The layout, the header's position among the rows, and the lines up to its end."""
     start = "".join(lines[:5]).lstrip()

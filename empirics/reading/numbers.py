@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from empirics.reading.options import Habits
+from empirics.reading.options import Dialect
 from stockout.arrays import Floats
 
 _SIGNS = ["", ".", "..", "...", "-", "--", "\u2013", "\u2014"]
@@ -65,7 +65,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     return marks[0] if len(marks) == 1 else None
 
 
-def parse_numbers(cells: pa.Array, stated: str | None, habits: Habits) -> Floats:
+def parse_numbers(cells: pa.Array, stated: str | None, habits: Dialect) -> Floats:
     """Text as numbers, with NaN for a missing one. `stated` is the user's decimal mark."""
     if (stated or habits.decimal) == ".":
         with suppress(pa.ArrowInvalid):
@@ -81,7 +81,7 @@ def parse_numbers(cells: pa.Array, stated: str | None, habits: Habits) -> Floats
         raise BadCell(int(np.argmax(codes == bad.position)), bad.cause) from None
 
 
-def _parse_distinct(cells: pa.Array, stated: str | None, habits: Habits) -> Floats:
+def _parse_distinct(cells: pa.Array, stated: str | None, habits: Dialect) -> Floats:
     missing = pc.is_in(pc.utf8_lower(cells), pa.array(MISSING, cells.type))
     cells, absent = _tidy(cells), missing.to_numpy(zero_copy_only=False)
     fits = _fits(cells)
@@ -96,7 +96,7 @@ def _parse_distinct(cells: pa.Array, stated: str | None, habits: Habits) -> Floa
     return pc.cast(cells, pa.float64()).to_numpy(zero_copy_only=False)
 
 
-def _choose_mark(cells: pa.Array, fits: dict[str, np.ndarray], habits: Habits) -> str:
+def _choose_mark(cells: pa.Array, fits: dict[str, np.ndarray], habits: Dialect) -> str:
     """The column's own evidence decides, then the file's; 1,234 alone decides nothing."""
     votes = _votes(fits)
     if votes["."] != votes[","]:

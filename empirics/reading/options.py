@@ -52,7 +52,7 @@ AUTOMATIC = ReadOptions()
 
 
 @dataclass
-class Habits:
+class Dialect:
     """What one file has shown of its spelling so far, which all its chunks share."""
 
     separator: str | None = None

@@ -18,7 +18,7 @@ import pyarrow as pa
 from empirics.reading.days import parse_days
 from empirics.reading.header import column_names, name_key
 from empirics.reading.numbers import BadCell, parse_numbers
-from empirics.reading.options import AUTOMATIC, Habits, ReadOptions
+from empirics.reading.options import AUTOMATIC, Dialect, ReadOptions
 from stockout import InputError, StockoutWarning
 from stockout.arrays import Floats, Integers
 
@@ -64,7 +64,7 @@ class Table:
     header: list[str]
     skipped: Counter[str] = field(default_factory=Counter)
     options: ReadOptions = AUTOMATIC
-    habits: Habits = field(default_factory=Habits)
+    habits: Dialect = field(default_factory=Dialect)
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, options: ReadOptions = AUTOMATIC) -> "Table":

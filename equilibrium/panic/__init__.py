@@ -14,7 +14,7 @@ from equilibrium.panic.scenario import (
     Tax,
 )
 from equilibrium.panic.solution import Solution, Welfare
-from equilibrium.panic.transition import solve
+from equilibrium.panic.solver import solve
 
 __all__ = [
     "Gift",

@@ -1,5 +1,6 @@
 """The command groups, and the flags that commands share."""
 
+import dataclasses
 import functools
 import inspect
 import re
@@ -7,7 +8,7 @@ import sys
 from collections.abc import Callable
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 import typer
 
@@ -84,6 +85,50 @@ def command(
         return function
 
     return register
+
+
+def with_flags(
+    options: Any, *, into: str | None = None
+) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Below `@command`: a flag for each field of a class of options (see `stockout.options`).
+
+    Those that were typed reach `**options` by name, or with `into` as one instance of the class.
+    """
+    fields = [field for field in dataclasses.fields(options) if field.metadata["flag"]]
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(function)
+        def run(**given: Any) -> Any:
+            typed = {}
+            for field in fields:
+                parse = field.metadata["flag"].parse
+                if (value := given.pop(field.name)) not in (None, [], ()):
+                    typed[field.name] = parse(value) if parse else value
+            return function(**given, **({into: options(**typed)} if into else typed))
+
+        *own, rest = inspect.signature(function).parameters.values()
+        flags = map(_flag_of, fields)
+        run.__signature__ = inspect.Signature([*own, *flags, rest])  # type: ignore[attr-defined]
+        return run
+
+    return decorate
+
+
+def _flag_of(field: dataclasses.Field[Any]) -> inspect.Parameter:
+    flag, default, text = field.metadata["flag"], field.default, field.metadata["meaning"]
+    kind: Any = flag.kind or field.type
+    metavar = flag.metavar
+    for part in (kind, *get_args(kind)):
+        if get_origin(part) is Literal:  # the estimator checks the word, and suggests the nearest
+            kind, metavar = str, metavar or "|".join(get_args(part))
+    spelling = flag.spelling or (f"--{field.name.replace('_', '-')}" if default is False else None)
+    names = [spelling] if spelling else []
+    if default is dataclasses.MISSING:
+        return _flag(field.name, kind, inspect.Parameter.empty, *names, metavar=metavar, help=text)
+    if default is not None and default is not False and default != ():
+        shown = ",".join(map(str, default)) if isinstance(default, tuple) else default
+        text += f" [default: {'yes' if shown is True else shown}]"
+    return _flag(field.name, kind | None, None, *names, metavar=metavar, help=text)
 
 
 def parse_count(text: str, flag: str) -> int:

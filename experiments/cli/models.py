@@ -23,7 +23,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and 
 
 def read_scenario(scenario: str, overrides: list[str] | None) -> Any:
     """The scenario that a command's argument and its --set flags describe."""
-    from experiments.scenario_files import parse_overrides
+    from experiments.scenario_files.loading import parse_overrides
 
     return experiments.load_scenario(scenario, parse_overrides(overrides or []))
 

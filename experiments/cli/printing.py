@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from experiments.cli.app import printable, tell
-from experiments.findings import Outcome, cell
+from experiments.output.findings import Outcome, cell
 
 FORMAT = 1
 _MAX_ROWS = 40

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from experiments.findings import Findings
+from experiments.output.findings import Findings
 
 
 def account_for_rows(steps: pd.DataFrame, skipped: dict[str, int]) -> Findings:

@@ -16,9 +16,9 @@ from empirics.series.sources import Sources
 from experiments.estimates import cycles_findings
 from experiments.estimates import files as data_files
 from experiments.estimates.cycles_findings import DATED, REFERENCE
-from experiments.findings import Findings, Outcome
-from experiments.jobs import RunOptions, carry_out
+from experiments.jobs import RunOptions, run_command
 from experiments.montecarlo import Execution
+from experiments.output.findings import Findings, Outcome
 from stockout import InputError
 
 _MOST_DATES_PRINTED = 30
@@ -69,7 +69,7 @@ def estimate_cycles(
     inputs |= {"recessions": recessions, "flag_starts": flag_starts, "from": start, "to": end}
     inputs |= {"smoothing": smoothing, "date_column": date_column}
     label, title = data_files.label_of(given[0]), f"Business cycles of {output}"
-    return carry_out("estimate cycles", label, inputs, compute, title=title, **options)
+    return run_command("estimate cycles", label, inputs, compute, title=title, **options)
 
 
 def _describe(

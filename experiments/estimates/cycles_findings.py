@@ -9,8 +9,8 @@ import pandas as pd
 from empirics import cycles
 from empirics.cycles.chronology import spells
 from empirics.series.dates import decimal_years, months_in, unit_of
-from experiments.charts import Bars, Chart, Line, Panel, Points, Rule, Shade
-from experiments.findings import Findings
+from experiments.output.charts import Bars, Chart, Line, Panel, Points, Rule, Shade
+from experiments.output.findings import Findings
 
 DATED, REFERENCE = "Bry-Boschan", "reference"
 

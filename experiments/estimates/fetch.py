@@ -11,12 +11,12 @@ import pandas as pd
 from empirics import fred
 from empirics.series.dates import unit_of
 from empirics.series.sources import Sources
-from experiments import run_folder
-from experiments.findings import Findings, Outcome
-from experiments.jobs import RunOptions, carry_out
+from experiments.jobs import RunOptions, run_command
 from experiments.montecarlo import Execution
-from experiments.progress import track
-from experiments.tables import atomic
+from experiments.output import run_folder
+from experiments.output.findings import Findings, Outcome
+from experiments.output.progress import track
+from experiments.output.tables import atomic
 from stockout import InputError
 
 
@@ -57,7 +57,7 @@ def fetch(
             shown=["series"],
         )
 
-    return carry_out("fetch", label, {}, compute, title=f"FRED: {label}", **options)
+    return run_command("fetch", label, {}, compute, title=f"FRED: {label}", **options)
 
 
 def _keep(body: bytes, name: str, folder: Path) -> dict[str, Any]:

@@ -19,10 +19,10 @@ from empirics.series.joining import join, split_kind
 from empirics.series.sources import Sources
 from experiments.estimates import files as data_files
 from experiments.estimates.msvar_findings import describe
-from experiments.findings import Findings, Outcome
-from experiments.jobs import RunOptions, carry_out
+from experiments.jobs import RunOptions, run_command
 from experiments.montecarlo import Execution
-from experiments.progress import progress
+from experiments.output.findings import Findings, Outcome
+from experiments.output.progress import progress
 from stockout import InputError
 
 _EXAMPLE_SERIES = ("growth:realgdp", "growth:realcons", "growth:realinv")
@@ -108,7 +108,7 @@ def estimate_msvar(
     inputs |= {"horizon": horizon, "band": band, "date_column": date_column, "example": example}
     label = "example" if example else data_files.label_of(given[0])
     title = f"Markov-switching VAR of {series if isinstance(series, str) else ', '.join(series)}"
-    return carry_out("estimate msvar", label, inputs, compute, title=title, seed=seed, **options)
+    return run_command("estimate msvar", label, inputs, compute, title=title, seed=seed, **options)
 
 
 def _sources(files: data_files.Sources, example: bool) -> list[Any]:

@@ -7,9 +7,9 @@ import pandas as pd
 from empirics import cycles
 from empirics.msvar import Posterior, Prior
 from empirics.series.dates import decimal_years, unit_of
-from experiments.charts import Band, Chart, Line, Panel, Rule, Shade
 from experiments.estimates.cycles_findings import over_time, shade, time_line
-from experiments.findings import Findings
+from experiments.output.charts import Band, Chart, Line, Panel, Rule, Shade
+from experiments.output.findings import Findings
 
 _METHODS = {
     "joint": "Joint estimator: the regimes are sampled with the parameters.",

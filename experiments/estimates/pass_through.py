@@ -8,11 +8,11 @@ from empirics.pass_through.estimation import USUAL_COLUMNS
 from empirics.pass_through.panel import SHOCKS, Form
 from empirics.reading import Source
 from empirics.reading.options import AUTOMATIC, ReadOptions
-from experiments.charts import Chart, Layer, Line, Panel, Points, Rule
 from experiments.estimates.accounting import account_for_rows
 from experiments.estimates.files import identify_files, label_of
-from experiments.findings import Findings, Outcome, cell
-from experiments.jobs import RunOptions, carry_out
+from experiments.jobs import RunOptions, run_command
+from experiments.output.charts import Chart, Layer, Line, Panel, Points, Rule
+from experiments.output.findings import Findings, Outcome, cell
 
 _TITLE = "Pass-through of income shocks to spending"
 
@@ -37,7 +37,7 @@ def estimate_pass_through(
 
     inputs = identify_files([file], reading) | choices | {"columns": dataclasses.asdict(columns)}
     label = label_of(file)
-    return carry_out("estimate pass-through", label, inputs, compute, title=_TITLE, **options)
+    return run_command("estimate pass-through", label, inputs, compute, title=_TITLE, **options)
 
 
 def pass_through_findings(result: PassThroughResult, by: str = "") -> Findings:

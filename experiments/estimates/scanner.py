@@ -11,14 +11,14 @@ from empirics.reading.files import Sources, each_source
 from empirics.reading.options import AUTOMATIC, ReadOptions
 from empirics.scanner import ScannerColumns, ScannerResult, fit_scanner
 from empirics.scanner.estimation import USUAL_COLUMNS
-from experiments.charts import Band, Chart, Layer, Line, Panel, Rule
 from experiments.estimates.accounting import account_for_rows
 from experiments.estimates.files import fingerprint, identify_files, label_of, listed
-from experiments.findings import Findings, Outcome
-from experiments.jobs import RunOptions, carry_out
+from experiments.jobs import RunOptions, run_command
 from experiments.montecarlo import Execution
-from experiments.progress import track
-from experiments.scenario_files import ScenarioLike, load_scenario
+from experiments.output.charts import Band, Chart, Layer, Line, Panel, Rule
+from experiments.output.findings import Findings, Outcome
+from experiments.output.progress import track
+from experiments.scenario_files.loading import ScenarioLike, load_scenario
 from stockout import InputError
 
 _TITLE = "Sales over the life of a price"
@@ -66,7 +66,7 @@ def estimate_scanner(
     }
     inputs |= {"scenario": scenario.model_dump()} if scenario else {}
     label = label_of(sources[0])
-    return carry_out("estimate scanner", label, inputs, compute, title=_TITLE, **options)
+    return run_command("estimate scanner", label, inputs, compute, title=_TITLE, **options)
 
 
 def _model_curve(scenario: Any, ages: pd.Series, anchor: int) -> pd.Series:

@@ -7,11 +7,11 @@ from empirics.reading.files import Sources
 from empirics.reading.options import AUTOMATIC, ReadOptions
 from empirics.time_use import DiaryColumns, TimeUseResult, fit_time_use
 from empirics.time_use.estimation import USUAL_COLUMNS, Span
-from experiments.charts import Chart, Layer, Panel, Points, Rule
 from experiments.estimates.accounting import account_for_rows
 from experiments.estimates.files import identify_files, label_of, listed
-from experiments.findings import Findings, Outcome
-from experiments.jobs import RunOptions, carry_out
+from experiments.jobs import RunOptions, run_command
+from experiments.output.charts import Chart, Layer, Panel, Points, Rule
+from experiments.output.findings import Findings, Outcome
 
 _TITLE = "Shopping time by earnings and labour status"
 _STATUSES = ["unemployed", "retired", "top_tertile"]
@@ -39,7 +39,7 @@ def estimate_time_use(
 
     inputs = identify_files(sources, reading) | choices | {"columns": dataclasses.asdict(columns)}
     label = label_of(sources[0])
-    return carry_out("estimate time-use", label, inputs, compute, title=_TITLE, **options)
+    return run_command("estimate time-use", label, inputs, compute, title=_TITLE, **options)
 
 
 def time_use_findings(result: TimeUseResult) -> Findings:

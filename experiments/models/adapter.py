@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from abm.population import Engine
-from experiments.convergence import Plan
-from experiments.findings import Findings
 from experiments.montecarlo import Sample, Samples
+from experiments.output.findings import Findings
+from experiments.verifying.convergence import Plan
 from stockout.settings import BaseScenario
 
 ScenarioT = TypeVar("ScenarioT", bound=BaseScenario)

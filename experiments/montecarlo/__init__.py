@@ -2,16 +2,24 @@
 
 from collections.abc import Sequence
 
-from experiments.montecarlo.batches import Batch, Execution, Harvest, Sample, Samples
+from experiments.montecarlo.batches import Batch, BatchResults, Execution, Sample, Samples
 
-__all__ = ["Batch", "Execution", "Harvest", "Sample", "Samples", "check_reachable", "run_batches"]
+__all__ = [
+    "Batch",
+    "BatchResults",
+    "Execution",
+    "Sample",
+    "Samples",
+    "check_reachable",
+    "run_batches",
+]
 
 
-def run_batches(batches: Sequence[Batch], execution: Execution) -> Harvest:
+def run_batches(batches: Sequence[Batch], execution: Execution) -> BatchResults:
     """Run what is missing. The samples, errors and warnings do not depend on `execution`."""
-    from experiments.montecarlo.runner import harvest
+    from experiments.montecarlo.runner import run_batches
 
-    return harvest(batches, execution)
+    return run_batches(batches, execution)
 
 
 def check_reachable(execution: Execution) -> None:

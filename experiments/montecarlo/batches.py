@@ -61,7 +61,7 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class Harvest:
+class BatchResults:
     """Each batch's samples, the count found already stored, and the time without compiling.
 
     `seconds` is the mean, over workers, of the time from a worker's first replication to the end

@@ -12,7 +12,7 @@ from typing import Any
 
 from experiments.montecarlo.pools import Lane, Outlook, Pool
 from experiments.montecarlo.tasks import SMALL_PARCEL, Packer, Work, check_version, order, perform
-from experiments.progress import Progress
+from experiments.output.progress import Progress
 from stockout import InputError, StockoutError, __version__
 
 CONNECT_SECONDS = 4.0

@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 
 from experiments.montecarlo.batches import Execution
 from experiments.montecarlo.cluster import ClusterPool, connect
+from experiments.montecarlo.conditions import replication_conditions
 from experiments.montecarlo.executors import ExecutorPool
-from experiments.montecarlo.hosting import hosting
 from experiments.montecarlo.local import LocalPool
 from experiments.montecarlo.pools import Lane, Outlook, Pool
 from experiments.montecarlo.tasks import Report, Result, Work
-from experiments.progress import Progress, progress
+from experiments.output.progress import Progress, progress
 from stockout import NoSolutionError
 
 _MAX_CALLS_PER_TASK = 1000
@@ -186,7 +186,7 @@ def _pool(execution: Execution, memory: float, counter: Progress) -> Iterator[Po
             client = stack.enter_context(connect(execution.scheduler))
             yield ClusterPool(client, execution.workers, counter)
             return
-        stack.enter_context(hosting())
+        stack.enter_context(replication_conditions())
         if execution.executor is not None:
             yield ExecutorPool(execution.executor, execution.workers, memory)
         else:
@@ -196,7 +196,7 @@ def _pool(execution: Execution, memory: float, counter: Progress) -> Iterator[Po
 def dispatch(
     jobs: Sequence[Job], execution: Execution, keep: Keep, *, label: str, done: int = 0
 ) -> tuple[float, dict[int, str]]:
-    """Make every call, and return `Harvest.seconds` and the reason of each job that failed.
+    """Make every call, and return `BatchResults.seconds` and the reason of each job that failed.
 
     `label` and `done`, the calls finished earlier, are for the progress bar.
     """

@@ -19,10 +19,10 @@ from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
-from experiments.montecarlo.hosting import CompileClock, compile_clock, is_in_replication
+from experiments.montecarlo.conditions import CompileClock, compile_clock, is_in_replication
 from experiments.montecarlo.pools import Lane, Outlook, Pool, RemoteLane, cores, workers_that_fit
 from experiments.montecarlo.tasks import Packer, Work, run_task
-from experiments.progress import Progress
+from experiments.output.progress import Progress
 from stockout import InputError
 
 SECONDS_PER_WORKER = 1.5
@@ -166,7 +166,7 @@ class LocalPool(Pool):
             wanted = min(self._worthwhile(outlook) - len(self._hired), self._vacancies)
             try:
                 for _ in range(min(wanted, outlook.calls - len(self._starting))):
-                    self._hire(outlook.work)
+                    self._start_worker(outlook.work)
             except (OSError, InputError) as error:
                 self._stop_hiring(error)
 
@@ -176,7 +176,7 @@ class LocalPool(Pool):
             pace = worked / outlook.next_cost
         return int(pace * outlook.cost / SECONDS_PER_WORKER) if pace and worked else 0
 
-    def _hire(self, work: Work) -> None:
+    def _start_worker(self, work: Work) -> None:
         self._packer.pack(work)  # work that cannot be sent needs no worker
         self._hired.append(process := _Process(self._packer))
         self._vacancies -= 1

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from experiments.montecarlo.batches import Batch, Execution, Harvest, Sample, Samples
+from experiments.montecarlo.batches import Batch, BatchResults, Execution, Sample, Samples
+from experiments.montecarlo.conditions import Notes, repeat_warnings
 from experiments.montecarlo.dispatch import Job, dispatch
-from experiments.montecarlo.hosting import Notes, repeat_warnings
 from experiments.montecarlo.shelf import MAX_RESIDENT_BYTES, Shelf, new_shelf
 from experiments.montecarlo.store import Store
 from experiments.montecarlo.tasks import Result
@@ -90,7 +90,7 @@ class _Collector:
         return self._shelf
 
 
-def harvest(batches: Sequence[Batch], execution: Execution) -> Harvest:
+def run_batches(batches: Sequence[Batch], execution: Execution) -> BatchResults:
     """The work of `run_batches`."""
     names = [batch.name for batch in batches]
     if len(set(names)) < len(names):
@@ -112,4 +112,4 @@ def harvest(batches: Sequence[Batch], execution: Execution) -> Harvest:
     whole = [collector for index, collector in enumerate(collectors) if index not in failures]
     repeat_warnings(note for one in whole for n in sorted(one.notes) for note in one.notes[n])
     samples = [{} if index in failures else one.samples() for index, one in enumerate(collectors)]
-    return Harvest(samples, reused, seconds, {names[i]: failures[i] for i in sorted(failures)})
+    return BatchResults(samples, reused, seconds, {names[i]: failures[i] for i in sorted(failures)})

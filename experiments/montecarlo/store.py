@@ -17,7 +17,7 @@ from typing import Self
 
 import stockout
 from experiments.montecarlo.tasks import Result
-from experiments.tables import sync_folder
+from experiments.output.tables import sync_folder
 
 LOG = "records.log"
 _SYNC_SECONDS = 1.0

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 import stockout
-from experiments.montecarlo.hosting import Notes, compile_clock, hosting, noting
+from experiments.montecarlo.conditions import Notes, compile_clock, noting, replication_conditions
 from stockout import InputError, StockoutError
 
 Work = Callable[[int], Any]
@@ -160,7 +160,7 @@ def perform(version: str, task: bytes, parcels: Mapping[str, bytes]) -> bytes:
             work = _unpack(recipe, parcels)
     except _MissingParcelError:
         return pickle.dumps(Report(lacks_parcels=True))
-    with hosting():
+    with replication_conditions():
         report = run_task(work, numbers, budget)
     report.error = report.error and _portable(report.error)
     return cloudpickle.dumps(report)

@@ -8,7 +8,7 @@ import threading
 from contextlib import suppress
 from typing import Any
 
-from experiments.montecarlo.hosting import hosting
+from experiments.montecarlo.conditions import replication_conditions
 from experiments.montecarlo.tasks import perform
 
 
@@ -25,7 +25,7 @@ def serve(descriptor: int) -> None:
     """Write each task's report, or the reason why it could not start, to `descriptor`."""
     tasks: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(tasks,), daemon=True).start()
-    with suppress(OSError), os.fdopen(descriptor, "wb") as reports, hosting():
+    with suppress(OSError), os.fdopen(descriptor, "wb") as reports, replication_conditions():
         while True:
             try:
                 answer: bytes | str = perform(*tasks.get())

@@ -11,8 +11,8 @@ from abm.streams import generator
 from empirics import cycles
 from empirics.series import read_series
 from equilibrium.inventory import Scenario, solve
-from experiments.findings import Findings
 from experiments.montecarlo import Sample, Samples
+from experiments.output.findings import Findings
 from experiments.recovery.economy import US_TREND, history
 from experiments.recovery.scoring import mean_and_error
 from experiments.recovery.study import ALPHA, Study, Truth, key

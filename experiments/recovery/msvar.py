@@ -11,9 +11,9 @@ from empirics import msvar
 from empirics.msvar.model import Method
 from empirics.series import read_series
 from equilibrium.inventory import Scenario, solve
-from experiments.charts import Chart, Line, Panel, Points
-from experiments.findings import Findings
 from experiments.montecarlo import Sample, Samples
+from experiments.output.charts import Chart, Line, Panel, Points
+from experiments.output.findings import Findings
 from experiments.recovery.economy import US_TREND, history
 from experiments.recovery.reporting import with_errors
 from experiments.recovery.scoring import mean_and_error

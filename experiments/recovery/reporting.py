@@ -4,8 +4,8 @@ import re
 
 import pandas as pd
 
-from experiments.charts import Chart, Layer, Line, Panel, Points, Rule
-from experiments.findings import Findings
+from experiments.output.charts import Chart, Layer, Line, Panel, Points, Rule
+from experiments.output.findings import Findings
 from experiments.recovery.scoring import BIASED, FEWEST, SHORT, SOUND, UNDECIDED, WIDE
 from experiments.recovery.study import LEVEL, Study
 from stockout.arrays import Floats

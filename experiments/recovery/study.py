@@ -7,8 +7,8 @@ from typing import ClassVar, NamedTuple
 
 import pandas as pd
 
-from experiments.findings import Findings
 from experiments.montecarlo import Sample, Samples
+from experiments.output.findings import Findings
 
 LEVEL = 0.95
 ALPHA = 0.05

@@ -7,10 +7,10 @@ from typing import Unpack, get_args
 
 import pandas as pd
 
-from experiments.findings import Findings, Outcome
-from experiments.jobs import RunOptions, carry_out
+from experiments.jobs import RunOptions, run_command
 from experiments.montecarlo import Execution
-from experiments.progress import track
+from experiments.output.findings import Findings, Outcome
+from experiments.output.progress import track
 from experiments.replication.claims import Verdict, score
 from stockout.errors import InputError, suggest
 
@@ -47,7 +47,7 @@ def replicate(
 
     inputs = {"papers": chosen, "data": None if folder is None else _fingerprint(folder)}
     title = f"Replication scorecard: {PAPERS[paper] if paper else 'five papers'}"
-    return carry_out("replicate", paper or "all", inputs, compute, title=title, **options)
+    return run_command("replicate", paper or "all", inputs, compute, title=title, **options)
 
 
 def _fingerprint(folder: Path) -> str:

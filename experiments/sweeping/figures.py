@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from experiments.charts import Chart, Heatmap, Layer, Line, Panel, Points, Rule
-from experiments.findings import Findings, cell
+from experiments.output.charts import Chart, Heatmap, Layer, Line, Panel, Points, Rule
+from experiments.output.findings import Findings, cell
 
 _MAX_LINES, _MIN_ROWS = 6, 3
 _TABLE, _OTHERS = "plotted", "other keys"

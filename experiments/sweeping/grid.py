@@ -8,8 +8,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from experiments.findings import plain
-from experiments.scenario_files import load_scenario, parse_value
+from experiments.output.findings import plain
+from experiments.scenario_files.loading import load_scenario, parse_value
 from stockout import InputError
 from stockout.settings import BaseScenario
 

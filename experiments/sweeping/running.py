@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from abm.population import Engine, check_run
-from experiments.findings import plain
 from experiments.models.adapter import Adapter
 from experiments.montecarlo import Batch, Execution, Sample, Samples, run_batches
+from experiments.montecarlo.conditions import Notes, repeat_warnings
 from experiments.montecarlo.dispatch import Job, dispatch
-from experiments.montecarlo.hosting import Notes, repeat_warnings
 from experiments.montecarlo.store import Store
 from experiments.montecarlo.tasks import Result
+from experiments.output.findings import plain
 from experiments.sweeping.grid import Point
 from experiments.sweeping.statistic import Statistic, measure
 from stockout import InputError, NoSolutionError
@@ -176,12 +176,12 @@ class Sweep:
 
     def _simulate(self, batches: dict[int, Batch]) -> None:
         indexes = sorted(batches)
-        harvest = run_batches([batches[index] for index in indexes], self._execution)
-        self.timing["reused"] += harvest.reused
-        self.timing["simulate_seconds"] += harvest.seconds
-        for index, samples in zip(indexes, harvest.samples, strict=True):
+        done = run_batches([batches[index] for index in indexes], self._execution)
+        self.timing["reused"] += done.reused
+        self.timing["simulate_seconds"] += done.seconds
+        for index, samples in zip(indexes, done.samples, strict=True):
             self.answers[index].samples = samples
-            self.answers[index].reason = harvest.failures.get(batches[index].name)
+            self.answers[index].reason = done.failures.get(batches[index].name)
 
 
 def _size(solution: Any) -> int:

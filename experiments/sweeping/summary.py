@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments.findings import Findings
+from experiments.output.findings import Findings
 from experiments.sweeping.figures import charts
 from experiments.sweeping.grid import Point, as_text
 from experiments.sweeping.running import Answer, Populations

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from abm.inventory import deviation_losses, quarterly_panel, simulate
-from abm.inventory.firms import Terms, firm_keys, trade
+from abm.inventory.fast_engine import Terms, firm_keys, trade
 from abm.streams import uniform
 from equilibrium.inventory import Scenario, solve
 from stockout import InputError, StockoutWarning

@@ -9,7 +9,7 @@ from scipy import stats
 
 from abm.rationing import Firm, rules, simulate
 from abm.rationing.clearing import clear_with_rationing
-from abm.rationing.setting import Offers
+from abm.rationing.constants import Offers
 from equilibrium.rationing import Scenario, solve, variants
 from stockout import InputError, StockoutWarning
 

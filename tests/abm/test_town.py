@@ -12,8 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from abm import panic, town
-from abm.town import rules, units
+from abm.town import rules
 from equilibrium import rationing
+from equilibrium.town import units
 from stockout import InputError, NoSolutionError, StockoutWarning
 
 COARSE = {"step": 0.1}

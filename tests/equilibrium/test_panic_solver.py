@@ -188,7 +188,7 @@ def test_the_grid_grows_with_hoarding():
 
 
 def test_hoarding_beyond_the_largest_grid_has_no_solution(monkeypatch):
-    monkeypatch.setattr("equilibrium.panic.transition._MAX_CELLS", 200)
+    monkeypatch.setattr("equilibrium.panic.solver._MAX_CELLS", 200)
     prices = {"weeks": [0, 1, 30], "factors": [1, 5, 5]}
     with pytest.raises(NoSolutionError, match="want to hoard"):
         solve(Scenario(parameters={"store_stock": 100}, prices=prices, numerics={"step": 0.1}))

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from experiments.convergence import Check, Statistic, judge
-from experiments.verdict import verdict
+from experiments.verifying.convergence import Check, Statistic, judge
+from experiments.verifying.verdict import verdict
 
 LADDER = [100, 1_000, 10_000, 100_000]
 

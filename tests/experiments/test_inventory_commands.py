@@ -1,5 +1,8 @@
 """Cycle statistics are compared with an independent reference calculation."""
 
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +13,6 @@ from empirics.cycles import bry_boschan, contributions, hp_cycle
 from equilibrium.inventory import Scenario, solve
 from experiments.models.inventory.cycles import hp_cycles, phase_shares, study_cycles
 from experiments.replication.papers import inventory_model as paper
-from experiments.replication.scripts import inventory as script
 
 QUIET = "--json", "--no-report", "--workers", 1
 FEW_PATHS = "--set", "numerics.cycle_paths=20"
@@ -121,7 +123,9 @@ def test_the_papers_claims_about_its_model():
 
 @pytest.mark.slow
 def test_the_script_shows_the_controls(capsys):
-    script.main()
+    runpy.run_path(
+        str(Path(__file__).parents[2] / "examples/replication/inventory.py"), run_name="__main__"
+    )
     printed = capsys.readouterr().out
     assert "linearised" in printed and "search frozen" in printed
 

@@ -4,8 +4,8 @@ import time
 
 import pytest
 
-from experiments import progress as module
-from experiments.progress import Progress, progress, track
+from experiments.output import progress as module
+from experiments.output.progress import Progress, progress, track
 
 
 @pytest.fixture

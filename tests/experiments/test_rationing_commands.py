@@ -1,3 +1,6 @@
+import runpy
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
@@ -5,7 +8,6 @@ import experiments
 from equilibrium.rationing import Scenario, variants
 from experiments.replication.claims import score
 from experiments.replication.papers.rationing import compute
-from experiments.replication.scripts.rationing import main
 from stockout import StockoutWarning
 
 QUICK = ("--no-report", "--workers", 1, "--json")
@@ -100,7 +102,7 @@ def test_verify_does_not_demand_a_rate_of_heavy_tails(cli, inflation, words):
 
 @pytest.mark.slow
 def test_the_scorecard_and_its_figures():
-    from experiments.drawing import draw
+    from experiments.output.drawing import draw
 
     found = compute(None)
     table = score("rationing", found.results).query("verdict == 'not-reproduced'")
@@ -114,5 +116,7 @@ def test_the_scorecard_and_its_figures():
 
 @pytest.mark.slow
 def test_the_replication_script_runs(capsys):
-    main()
+    runpy.run_path(
+        str(Path(__file__).parents[2] / "examples/replication/rationing.py"), run_name="__main__"
+    )
     assert "output is highest at 0.84% inflation" in capsys.readouterr().out

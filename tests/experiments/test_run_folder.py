@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments import open_run, report, run_folder
-from experiments.charts import Chart, Line, Panel
-from experiments.findings import Findings
-from experiments.jobs import carry_out
+from experiments import open_run, report
+from experiments.jobs import run_command
 from experiments.montecarlo import Batch, run_batches
+from experiments.output import run_folder
+from experiments.output.charts import Chart, Line, Panel
+from experiments.output.findings import Findings
 from stockout import InputError, StockoutWarning
 
 
@@ -23,20 +24,20 @@ def folder(tmp_path):
 
 def run(out, level=1, *, count=3, during=lambda: None, title="", seed=0, **options):
     def compute(execution):
-        harvest = run_batches([Batch("toy", lambda n: {"x": level + n}, count)], execution)
+        finished = run_batches([Batch("toy", lambda n: {"x": level + n}, count)], execution)
         during()
-        table = pd.DataFrame({"n": range(count), "x": harvest.samples[0]["x"]})
+        table = pd.DataFrame({"n": range(count), "x": finished.samples[0]["x"]})
         return Findings(
             results={"level": level, "gap": np.nan},
             tables={"draws": table, f"only-{level}": table},
             charts=[Chart("draws", "Draws", [Panel("", "n", "x", [Line("draws", "n", "x")])])],
             shown=["draws"],
-            timing={"reused": harvest.reused},
+            timing={"reused": finished.reused},
         )
 
     inputs = {"level": level, "replications": count, "format": "csv"}
     options = {"report": False, "workers": 1} | options
-    return carry_out("toy", "toy", inputs, compute, title=title, seed=seed, out=out, **options)
+    return run_command("toy", "toy", inputs, compute, title=title, seed=seed, out=out, **options)
 
 
 def contents(folder):

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from experiments import load_scenario, scenario_text, scenarios
-from experiments.scenario_files import parse_overrides
+from experiments.scenario_files.loading import parse_overrides
 from stockout import InputError, StockoutWarning
 
 TEXT = 'model = "panic"\ntitle = "Café"\n[shock]\nsearch_cost = 47.5\n'

@@ -1,9 +1,11 @@
+import runpy
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
 from experiments.replication.claims import score
 from experiments.replication.papers import storage as paper
-from experiments.replication.scripts import storage as script
 
 QUIET = "--json", "--no-report", "--workers", 1
 
@@ -81,6 +83,8 @@ def test_the_scorecard_misses_the_example_and_the_errata_only():
 
 @pytest.mark.slow
 def test_the_script_prints_both_maximum_stocks(capsys):
-    script.main()
+    runpy.run_path(
+        str(Path(__file__).parents[2] / "examples/replication/storage.py"), run_name="__main__"
+    )
     printed = capsys.readouterr().out
     assert "7.801270" in printed and "9.503181" in printed

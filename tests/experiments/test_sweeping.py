@@ -79,7 +79,7 @@ def model(monkeypatch):
     def simulate(solution, agents, seed, *, replication, engine):
         return SimpleNamespace(**adapter.replicate(solution, agents, seed, engine, replication))
 
-    for module in ("experiments.sweeping", "experiments.scenario_files"):
+    for module in ("experiments.sweeping.command", "experiments.scenario_files.loading"):
         monkeypatch.setattr(f"{module}.adapter_for", lambda _: adapter)
     monkeypatch.setitem(sys.modules, "abm.toy", SimpleNamespace(simulate=simulate))
     return adapter

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from experiments import tables
-from experiments.tables import atomic, check_panel_path, load_table, store_table, write_panel
+from experiments.output import tables
+from experiments.output.tables import atomic, check_panel_path, load_table, store_table, write_panel
 from stockout import InputError
 
 TEXT = st.text(st.characters(exclude_categories=["Cs"], exclude_characters="\0\ufeff"), min_size=1)

@@ -6,8 +6,8 @@ import pytest
 
 import experiments
 from abm import town
-from experiments.convergence import judge
-from experiments.models.town import limits
+from experiments.models.town import verification
+from experiments.verifying.convergence import judge
 
 QUICK = ("--set", "numerics.step=0.1", "--workers", 1, "--json")
 
@@ -78,7 +78,7 @@ def test_verify_rejects_the_wrong_town(cli):
 
 @pytest.mark.slow
 def test_the_firm_and_retailer_limits_can_fail(monkeypatch):
-    right = limits.calm_market(town.Scenario())
+    right = verification.calm_market(town.Scenario())
     wrong, posted = town.solve(right.replace(firms={"capacity": 1.05})), town.units.posted_prices
 
     def too_spread_out(scenario, stores):
@@ -88,9 +88,9 @@ def test_the_firm_and_retailer_limits_can_fail(monkeypatch):
     monkeypatch.setattr(town.units, "posted_prices", too_spread_out)
     ladder, samples = (500, 50_000), []
     for agents in ladder:
-        runs = [limits.measure_market(wrong, agents, 0, "fast", r) for r in range(10)]
+        runs = [verification.measure_market(wrong, agents, 0, "fast", r) for r in range(10)]
         samples.append({name: np.array([run[name] for run in runs]) for name in runs[0]})
-    for statistic in limits.market_statistics(town.solve(right)):
+    for statistic in verification.market_statistics(town.solve(right)):
         assert "bias" in judge(statistic, ladder, samples, 0).reason
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 import typer.main
 
-from experiments.cli import app
+from experiments.cli.program import app
 
 HERE = Path(__file__).parent
 LINES = (HERE / "surface.txt").read_text(encoding="utf-8").splitlines()

@@ -8,11 +8,11 @@ import pandas as pd
 
 from abm.population import Engine
 from equilibrium.rationing import Solution
-from experiments.charts import Band, Chart, Line, Panel
-from experiments.convergence import Plan, Statistic
-from experiments.findings import Findings
 from experiments.models.adapter import bands
 from experiments.montecarlo import Sample, Samples
+from experiments.output.charts import Band, Chart, Line, Panel
+from experiments.output.findings import Findings
+from experiments.verifying.convergence import Plan, Statistic
 from stockout import NoSolutionError
 
 _TITLES = {
@@ -29,7 +29,7 @@ _TITLES = {
 
 def _limit(solution: Solution) -> pd.DataFrame:
     """The limit of each simulated series, at the observation dates."""
-    from abm.rationing.setting import observation_dates
+    from abm.rationing.constants import observation_dates
 
     given = solution.scenario.parameters
     path = solution.at(observation_dates(solution.scenario))

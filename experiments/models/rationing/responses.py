@@ -8,8 +8,8 @@ import pandas as pd
 
 from equilibrium.rationing import Scenario, Solution, solve, variants
 from equilibrium.rationing.scenario import Shock
-from experiments.charts import Chart, Line, Panel
-from experiments.findings import Findings
+from experiments.output.charts import Chart, Line, Panel
+from experiments.output.findings import Findings
 from stockout import NoSolutionError
 
 _FIGURES = {"no rationing": 10, "rationing": 11, "rationing, endogenous": 12}

@@ -2,7 +2,7 @@
 
 from equilibrium.shopping import Solution
 from equilibrium.shopping.scenario import FIRST_AGE
-from experiments.charts import Chart, Layer, Line, Panel, Points, Rule
+from experiments.output.charts import Chart, Layer, Line, Panel, Points, Rule
 
 _PRICE = "price, in units of marginal cost"
 

@@ -6,10 +6,10 @@ import pandas as pd
 from abm.shopping import Run
 from abm.shopping.retailers import price_list
 from equilibrium.shopping import Solution
-from experiments.findings import Findings
 from experiments.models.adapter import bands
-from experiments.models.shopping.limit import portrait
+from experiments.models.shopping.report import portrait
 from experiments.montecarlo import Sample, Samples
+from experiments.output.findings import Findings
 from stockout.arrays import Floats, Integers
 
 COMPARED = (

@@ -10,9 +10,9 @@ from abm.population import Engine
 from abm.shopping import simulate
 from abm.shopping.retailers import price_list
 from equilibrium.shopping import Solution
-from experiments.convergence import MIN_REPLICATIONS, Check, Plan, Statistic
 from experiments.models.shopping.populations import COMPARED, cuts, quote_distance, sample
 from experiments.montecarlo import Sample, Samples
+from experiments.verifying.convergence import MIN_REPLICATIONS, Check, Plan, Statistic
 
 _STANDARD_ERRORS = 4.0
 _LEARNING_DISTANCE = 0.05

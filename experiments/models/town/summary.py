@@ -7,10 +7,10 @@ from abm.town import Solution
 from abm.town.rules import KINDS
 from abm.town.run import SHORTAGE_BELOW
 from abm.town.trade import STAGES
-from experiments.findings import Findings
 from experiments.models.adapter import bands
-from experiments.models.town.charts import town_charts
+from experiments.models.town.report import town_charts
 from experiments.montecarlo import Samples
+from experiments.output.findings import Findings
 from stockout.arrays import Floats, Integers
 
 SERIES = ("availability", "searching", "hoarders", "stockless", "store_stock")

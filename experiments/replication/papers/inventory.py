@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from experiments.findings import Findings
+from experiments.output.findings import Findings
 from experiments.replication.papers import inventory_data, inventory_model
 
 

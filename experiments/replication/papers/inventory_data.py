@@ -11,9 +11,9 @@ import pandas as pd
 from empirics import cycles
 from empirics.msvar import MSVAR, Posterior
 from empirics.series import read_series
-from experiments.charts import Bars, Chart, Panel, Shade
 from experiments.estimates import cycles_findings, msvar_findings
-from experiments.findings import Findings
+from experiments.output.charts import Bars, Chart, Panel, Shade
+from experiments.output.findings import Findings
 from stockout import StockoutWarning
 
 FILE = Path("us_macro", "quarterly_FRED.txt")

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from equilibrium.inventory import Scenario, Solution, solve
-from experiments.charts import Chart, Line, Panel
-from experiments.findings import Findings
 from experiments.models.inventory.cycles import FROZEN, LINEARISED, NONLINEAR, TRENDS, study_cycles
-from experiments.models.inventory.describing import cycle_findings, responses
+from experiments.models.inventory.report import cycle_findings, responses
+from experiments.output.charts import Chart, Line, Panel
+from experiments.output.findings import Findings
 
 _PATHS = 1000
 _STRONG = 2  # the paper's data have 9 times the share in recessions; we ask for twice

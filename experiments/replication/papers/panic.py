@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from equilibrium.panic import Scenario, Solution, Stationary, solve
-from experiments.charts import Chart, Line, Panel, Rule
-from experiments.findings import Findings
-from experiments.models.panic.charts import six_panels
-from experiments.scenario_files import load_scenario
+from experiments.models.panic.report import six_panels
+from experiments.output.charts import Chart, Line, Panel, Rule
+from experiments.output.findings import Findings
+from experiments.scenario_files.loading import load_scenario
 from stockout import StockoutWarning
 
 # The paper's number for each run: our scenario, and the paper's figure.

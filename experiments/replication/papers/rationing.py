@@ -12,10 +12,10 @@ from scipy.optimize import brentq
 
 from equilibrium import rationing
 from equilibrium.rationing import Scenario, solve
-from experiments.findings import Findings
-from experiments.models.rationing import responses, statics
+from experiments.models.rationing import report, responses
+from experiments.output.findings import Findings
 from experiments.replication.papers import rationing_data
-from experiments.scenario_files import load_scenario
+from experiments.scenario_files.loading import load_scenario
 
 _RATES = (0.0001, 0.0005, 0.001, *(0.002 * step for step in range(1, 21)))
 
@@ -24,7 +24,7 @@ def compute(data: Path | None) -> Findings:
     """The model's rows, and those for which `data` has the files."""
     scenario = Scenario()
     economies = rationing.variants(scenario)
-    found = statics.figures(solve(scenario))
+    found = report.figures(solve(scenario))
     for name in ("rationing-responses", "rationing-persistence"):
         found += responses.describe(solve(Scenario(**load_scenario(name).model_dump())))
     results = (

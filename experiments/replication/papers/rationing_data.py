@@ -13,9 +13,9 @@ from empirics.reading import read_chunks
 from empirics.scanner import ScannerColumns, ScannerResult, fit_scanner, scanner_rows
 from empirics.series import read_series
 from equilibrium.rationing import Scenario
-from experiments.charts import Chart, Line, Panel, Rule
 from experiments.estimates.scanner import scanner_findings
-from experiments.findings import Findings
+from experiments.output.charts import Chart, Line, Panel, Rule
+from experiments.output.findings import Findings
 from stockout import InputError, StockoutWarning
 
 CATEGORIES = 29

@@ -9,9 +9,9 @@ import pandas as pd
 from abm.shopping import household_years, simulate
 from empirics.pass_through import fit_pass_through
 from equilibrium.shopping import PriceDistribution, Scenario, Solution, calibrate, solve
-from experiments.charts import Chart, Line, Panel, Points
-from experiments.findings import Findings
-from experiments.models.shopping.limit import choices, portrait
+from experiments.models.shopping.report import choices, portrait
+from experiments.output.charts import Chart, Line, Panel, Points
+from experiments.output.findings import Findings
 from experiments.replication.papers import shopping_data
 from stockout import StockoutWarning
 

@@ -15,8 +15,8 @@ from empirics.regression import Regression
 from empirics.time_use import DiaryColumns, TimeUseResult, fit_time_use, survey
 from empirics.time_use.people import People, weighted_quantiles
 from equilibrium.shopping.inequality import Lorenz
-from experiments.charts import Chart, Layer, Panel, Points, Rule
-from experiments.findings import Findings
+from experiments.output.charts import Chart, Layer, Panel, Points, Rule
+from experiments.output.findings import Findings
 from stockout import InputError, StockoutWarning
 
 _YEARS, _AGES = (2003, 2015), (22, 74)

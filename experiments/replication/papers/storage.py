@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from equilibrium.storage import Scenario, Solution, comparative_statics, solve
-from experiments.findings import Findings
-from experiments.models.storage.describing import by_stock, phase_diagram
-from experiments.scenario_files import load_scenario
+from experiments.models.storage.report import by_stock, phase_diagram
+from experiments.output.findings import Findings
+from experiments.scenario_files.loading import load_scenario
 from stockout import NoSolutionError
 
 _TABLE = Scenario()

@@ -34,8 +34,8 @@ def toys(tmp_path):
 
         return dawdle
 
-    def bits(harvest):
-        return [[(k, v.shape, v.tobytes()) for k, v in one.items()] for one in harvest.samples]
+    def bits(finished):
+        return [[(k, v.shape, v.tobytes()) for k, v in one.items()] for one in finished.samples]
 
     def workers():
         return [int(path.name.split("-")[1]) for path in tmp_path.glob("worker-*")]

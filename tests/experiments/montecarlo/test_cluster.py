@@ -79,9 +79,9 @@ def test_a_worker_is_killed_mid_run_and_the_results_are_the_serial_ones(cluster,
 
     execution = Execution(scheduler=cluster.address, store=tmp_path / "store")
     check_reachable(execution)
-    harvest = run_batches([Batch("a", partial(work, Solution()), 3000)], execution)
+    finished = run_batches([Batch("a", partial(work, Solution()), 3000)], execution)
     serial = run_batches([Batch("a", toys.draw, 3000)], Execution(workers=1))
-    assert toys.bits(harvest) == toys.bits(serial)
+    assert toys.bits(finished) == toys.bits(serial)
     assert (tmp_path / "killed").exists()
     assert sorted(map(int, (tmp_path / "arrivals").read_text().split())) == sorted(
         [victim, survivor]

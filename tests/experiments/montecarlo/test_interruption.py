@@ -16,8 +16,8 @@ pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name != "posix", reason="s
 SCRIPT = """
 import json, os, pathlib, sys, time
 import numpy as np
-from experiments.findings import Findings
-from experiments.jobs import carry_out
+from experiments.output.findings import Findings
+from experiments.jobs import run_command
 from experiments.montecarlo import Batch, run_batches
 
 out, workers, count, pause = sys.argv[1], int(sys.argv[2]), int(sys.argv[3]), float(sys.argv[4])
@@ -28,10 +28,10 @@ def work(number):
     return {"x": np.random.default_rng(number).normal(size=50)}
 
 def compute(execution):
-    harvest = run_batches([Batch("toy", work, count)], execution)
-    return Findings(results={"x": harvest.samples[0]["x"]}, timing={"reused": harvest.reused})
+    finished = run_batches([Batch("toy", work, count)], execution)
+    return Findings(results={"x": finished.samples[0]["x"]}, timing={"reused": finished.reused})
 
-outcome = carry_out("toy", "toy", {}, compute, out=out, workers=workers, report=False)
+outcome = run_command("toy", "toy", {}, compute, out=out, workers=workers, report=False)
 print(json.dumps([outcome.results, outcome.timing["reused"]]))
 """
 

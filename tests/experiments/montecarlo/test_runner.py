@@ -55,10 +55,10 @@ def test_many_samples_are_kept_on_disk_with_the_same_bits(toys, monkeypatch, tmp
     expected = toys.bits(run_batches(batches, SERIAL))
     for module in ("shelf", "runner"):
         monkeypatch.setattr(f"experiments.montecarlo.{module}.MAX_RESIDENT_BYTES", 1000)
-    harvest = run_batches(batches, Execution(workers=1, store=tmp_path / "store"))
-    assert harvest.samples[0].mapping
-    assert harvest.samples[0]["level"][7] == toys.draw(7)["level"]
-    assert toys.bits(harvest) == expected
+    finished = run_batches(batches, Execution(workers=1, store=tmp_path / "store"))
+    assert finished.samples[0].mapping
+    assert finished.samples[0]["level"][7] == toys.draw(7)["level"]
+    assert toys.bits(finished) == expected
     assert [path.name for path in tmp_path.iterdir()] == ["store"]
 
 
@@ -69,8 +69,8 @@ def test_a_local_worker_gives_the_same_bits_and_warnings_and_then_ends(toys):
         return toys.draw(number)
 
     with pytest.warns(StockoutWarning) as caught:
-        harvest = run_batches([Batch("a", toys.shared(work), 900)], Execution(workers=2))
-    assert toys.bits(harvest) == toys.bits(run_batches([Batch("a", toys.draw, 900)], SERIAL))
+        finished = run_batches([Batch("a", toys.shared(work), 900)], Execution(workers=2))
+    assert toys.bits(finished) == toys.bits(run_batches([Batch("a", toys.draw, 900)], SERIAL))
     assert [str(item.message) for item in caught] == ["odd at 299", "odd at 599", "odd at 899"]
     assert [psutil.pid_exists(pid) for pid in toys.workers()] == [False]
 
@@ -86,8 +86,8 @@ def test_a_dead_local_worker_is_replaced(toys, tmp_path, capsys):
                 os._exit(9)
         return toys.draw(number)
 
-    harvest = run_batches([Batch("a", work, 1500)], Execution(workers=2, progress=True))
-    assert toys.bits(harvest) == toys.bits(run_batches([Batch("a", toys.draw, 1500)], SERIAL))
+    finished = run_batches([Batch("a", work, 1500)], Execution(workers=2, progress=True))
+    assert toys.bits(finished) == toys.bits(run_batches([Batch("a", toys.draw, 1500)], SERIAL))
     assert len(toys.workers()) == 2
     assert "A worker died" in capsys.readouterr().err
 
@@ -108,8 +108,8 @@ def test_work_that_cannot_be_sent_runs_in_the_caller(monkeypatch, no_processes, 
     monkeypatch.setattr("experiments.montecarlo.local.SECONDS_PER_WORKER", 1e-6)
     lock = threading.Lock()
     batch = Batch("a", lambda number: time.sleep(0.03) or {"x": number + lock.locked()}, 12)
-    harvest = run_batches([batch], Execution(workers=2, progress=True))
-    assert harvest.samples[0]["x"].tolist() == list(range(12))
+    finished = run_batches([batch], Execution(workers=2, progress=True))
+    assert finished.samples[0]["x"].tolist() == list(range(12))
     assert "fewer workers" in capsys.readouterr().err
     with pytest.raises(InputError, match="cannot be sent"):
         run_batches([batch], Execution(executor=Immediate()))
@@ -124,8 +124,8 @@ def work(number):
     return {"process": os.getpid()}
 
 def count_processes():
-    harvest = run_batches([Batch("a", work, 160)], Execution(workers=2))
-    print(len(set(harvest.samples[0]["process"])))
+    finished = run_batches([Batch("a", work, 160)], Execution(workers=2))
+    print(len(set(finished.samples[0]["process"])))
 
 if __name__ == "__main__":
     multiprocessing.get_context("spawn").Process(target=count_processes).start()
@@ -160,9 +160,9 @@ def test_tasks_in_flight_are_bounded(monkeypatch, toys, memory, most):
 
     batch = Batch("a", lambda number: time.sleep(0.002) or toys.draw(number), 200, memory)
     with Watched(3) as executor:
-        harvest = run_batches([batch], Execution(executor=executor))
+        finished = run_batches([batch], Execution(executor=executor))
     assert max(in_flight) <= most < len(futures)
-    assert toys.bits(harvest) == toys.bits(run_batches([Batch("a", toys.draw, 200)], SERIAL))
+    assert toys.bits(finished) == toys.bits(run_batches([Batch("a", toys.draw, 200)], SERIAL))
 
 
 def test_a_solution_is_sent_once_even_for_several_batches():
@@ -171,8 +171,8 @@ def test_a_solution_is_sent_once_even_for_several_batches():
 
     solution, executor = np.arange(1e5), Immediate()
     batches = [Batch(str(shift), partial(work, solution, shift), 500) for shift in range(4)]
-    harvest = run_batches(batches, Execution(executor=executor))
-    assert np.array_equal(harvest.samples[3]["x"], np.arange(500) + 3)
+    finished = run_batches(batches, Execution(executor=executor))
+    assert np.array_equal(finished.samples[3]["x"], np.arange(500) + 3)
     assert sum(size > solution.nbytes for size in executor.sizes) == 1
 
 
@@ -183,8 +183,8 @@ def test_a_worker_that_lacks_the_solution_is_sent_it():
             return super().submit(*call)
 
     batch = Batch("a", partial(lambda values, number: {"x": values[number]}, np.arange(1e4)), 50)
-    harvest = run_batches([batch], Execution(executor=Forgetful()))
-    assert harvest.samples[0]["x"].tolist() == list(range(50))
+    finished = run_batches([batch], Execution(executor=Forgetful()))
+    assert finished.samples[0]["x"].tolist() == list(range(50))
 
 
 def test_a_worker_with_another_version_is_refused(toys, monkeypatch):
@@ -228,9 +228,9 @@ def test_a_batch_that_may_fail_leaves_the_others_to_finish(toys):
             raise NoSolutionError(f"nothing clears in {number}")
         return toys.draw(number)
 
-    harvest = run_batches([Batch("a", work, 20, may_fail=True), Batch("b", work, 5)], SERIAL)
-    assert harvest.failures == {"a": "nothing clears in 7"}
-    assert (harvest.samples[0], len(harvest.samples[1]["level"])) == ({}, 5)
+    finished = run_batches([Batch("a", work, 20, may_fail=True), Batch("b", work, 5)], SERIAL)
+    assert finished.failures == {"a": "nothing clears in 7"}
+    assert (finished.samples[0], len(finished.samples[1]["level"])) == ({}, 5)
 
 
 @pytest.mark.parametrize(
@@ -249,8 +249,8 @@ def test_compiling_is_left_out_of_the_seconds():
         return {"x": number}
 
     started = time.perf_counter()
-    harvest = run_batches([Batch("a", work, 1)], SERIAL)
-    assert 0 < harvest.seconds <= time.perf_counter() - started - 0.3
+    finished = run_batches([Batch("a", work, 1)], SERIAL)
+    assert 0 < finished.seconds <= time.perf_counter() - started - 0.3
 
 
 def test_linear_algebra_has_one_thread_and_the_callers_settings_come_back():

@@ -23,9 +23,9 @@ def run(folder, count, name="a"):
         computed.append(number)
         return {"x": 0.1 * number, "odd": [np.nan, -0.0, np.inf, 5e-324]}
 
-    harvest = run_batches([Batch(name, work, count)], Execution(workers=1, store=folder))
-    assert harvest.reused == count - len(computed)
-    return [item.tobytes() for item in harvest.samples[0].values()], computed
+    finished = run_batches([Batch(name, work, count)], Execution(workers=1, store=folder))
+    assert finished.reused == count - len(computed)
+    return [item.tobytes() for item in finished.samples[0].values()], computed
 
 
 def test_more_replications_extend_a_run_and_fewer_lose_nothing(tmp_path):
@@ -71,8 +71,8 @@ def test_a_resumed_run_warns_as_the_first_did(tmp_path):
 
     for reused in (0, 6):
         with pytest.warns(StockoutWarning) as caught:
-            harvest = run_batches([Batch("a", work, 6)], Execution(workers=1, store=tmp_path))
-        assert harvest.reused == reused
+            finished = run_batches([Batch("a", work, 6)], Execution(workers=1, store=tmp_path))
+        assert finished.reused == reused
         assert [str(item.message) for item in caught] == ["thin sample 0", "thin sample 1"]
 
 

@@ -1,0 +1,164 @@
+"""Draw charts with matplotlib, without touching pyplot or its global settings."""
+
+import io
+import itertools
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from experiments.output.charts import Band, Bars, Heatmap, Line, Panel, Points, Rule, Shade
+from experiments.output.findings import cell
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+_PALETTE = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222", "#888888"]
+_STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "legend.fontsize": 8,
+    "legend.framealpha": 0.7,
+    "legend.edgecolor": "none",
+}
+
+
+def draw(panels: Sequence[Panel], tables: Mapping[str, pd.DataFrame], width: float = 4.2) -> bytes:
+    """A PNG of the panels, up to three in a row, each `width` inches wide."""
+    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    rows = math.ceil(len(panels) / columns)
+    size = (width * columns, max(3.1, 0.55 * width) * rows)
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Data has no positive values")
+        figure = Figure(figsize=size, layout="constrained")
+        for number, panel in enumerate(panels, start=1):
+            _draw_panel(figure.add_subplot(rows, columns, number), panel, tables)
+        image = io.BytesIO()
+        figure.savefig(image, format="png", dpi=150)
+    return image.getvalue()
+
+
+def _text(words: str) -> str:
+    """Keep dollar signs from starting a formula."""
+    return words.replace("$", r"\$")
+
+
+def _draw_panel(axes: Axes, panel: Panel, tables: Mapping[str, pd.DataFrame]) -> None:
+    colors = itertools.count()
+    for layer in panel.layers:
+        if isinstance(layer, Shade | Rule):
+            _draw_guide(axes, layer)
+            continue
+        groups = list(_groups(layer, tables[layer.table]))
+        for number, (label, rows) in enumerate(groups):
+            color = next(colors) if layer.color is None else layer.color + number
+            look = {"label": _text(label), "color": _PALETTE[color % len(_PALETTE)]}
+            if isinstance(layer, Heatmap):
+                _draw_heatmap(axes, layer, rows)
+            elif isinstance(layer, Bars):
+                names = list(dict.fromkeys(x for _, group in groups for x in group[layer.x]))
+                _draw_bars(axes, layer, rows, names, (number, len(groups)), look)
+            else:
+                _draw_series(axes, layer, rows, look)
+    if panel.log_x:
+        axes.set_xscale("log")
+    if panel.log_y:
+        axes.set_yscale("log")
+    if panel.x_range:
+        axes.set_xlim(*panel.x_range)
+    if panel.y_range:
+        axes.set_ylim(*panel.y_range)
+    axes.set_title(_text(textwrap.fill(panel.title, 48)), loc="left")
+    axes.set(xlabel=_text(panel.x_label), ylabel=_text(panel.y_label))
+    if axes.get_legend_handles_labels()[1]:
+        axes.legend(loc="best")
+
+
+def _groups(
+    layer: Line | Band | Points | Bars | Heatmap, table: pd.DataFrame
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    for column, value in layer.where.items():
+        table = table[table[column] == value]
+    if layer.by is None:
+        yield layer.label, table
+        return
+    for value, rows in table.groupby(layer.by, sort=False, observed=True):
+        # A band takes its colour from the line of the same group, which holds the legend entry.
+        silent = isinstance(layer, Band) and not layer.label
+        yield "" if silent else f"{layer.label} {cell(value)}".strip(), rows
+
+
+def _draw_guide(axes: Axes, layer: Shade | Rule) -> None:
+    label = _text(layer.label)
+    if isinstance(layer, Shade):
+        for start, end in layer.spans:
+            axes.axvspan(start, end, color="0.3", alpha=layer.opacity, lw=0, label=label)
+            label = ""
+        return
+    look: dict[str, Any] = {"color": "0.4", "lw": 0.8, "ls": "dotted", "label": label}
+    if layer.x is not None:
+        axes.axvline(layer.x, **look)
+    if layer.y is not None:
+        axes.axhline(layer.y, **look)
+
+
+def _draw_series(
+    axes: Axes, layer: Line | Band | Points, rows: pd.DataFrame, look: dict[str, Any]
+) -> None:
+    def values(column: str) -> Any:
+        return layer.scale * rows[column].to_numpy(dtype=float, na_value=np.nan)
+
+    x = rows[layer.x]
+    if not pd.api.types.is_numeric_dtype(x) and not pd.api.types.is_datetime64_any_dtype(x):
+        x = x.map(cell).map(_text)
+    if isinstance(layer, Line):
+        axes.plot(x, values(layer.y), ls=layer.style, lw=1.4, **look)
+    elif isinstance(layer, Band):
+        axes.fill_between(x, values(layer.low), values(layer.high), alpha=0.25, lw=0, **look)
+    else:
+        axes.plot(x, values(layer.y), "o", ms=4 if len(rows) < 40 else 2, **look)
+        if layer.low and layer.high:
+            axes.vlines(x, values(layer.low), values(layer.high), color=look["color"], lw=1)
+
+
+def _draw_bars(
+    axes: Axes,
+    layer: Bars,
+    rows: pd.DataFrame,
+    names: list[Any],
+    place: tuple[int, int],
+    look: dict[str, Any],
+) -> None:
+    number, count = place
+    width = 0.8 / count
+    x = np.array([names.index(name) for name in rows[layer.x]]) - 0.4 + width * (number + 0.5)
+    axes.bar(x, layer.scale * rows[layer.y].astype(float), width, **look)
+    labels = [_text(cell(name)) for name in names]
+    slant: dict[str, Any] = {"rotation": 35, "ha": "right"} if len("".join(labels)) > 40 else {}
+    axes.set_xticks(range(len(names)), labels, **slant)
+
+
+def _draw_heatmap(axes: Axes, layer: Heatmap, rows: pd.DataFrame) -> None:
+    grid = rows.pivot_table(layer.value, layer.y, layer.x, dropna=False, observed=True)
+    places = []
+    for axis, names in ((axes.xaxis, grid.columns), (axes.yaxis, grid.index)):
+        # A few values, as in a sweep, get equal cells with their own labels.
+        if len(names) > 16 and pd.api.types.is_numeric_dtype(names):
+            at = names.to_numpy(dtype=float)
+            padded = np.r_[2 * at[0] - at[1], at, 2 * at[-1] - at[-2]]
+            places.append((padded[:-1] + padded[1:]) / 2)
+        else:
+            places.append(np.arange(len(names) + 1) - 0.5)
+            axis.set_ticks(range(len(names)), [_text(cell(name)) for name in names])
+    values = layer.scale * grid.to_numpy(dtype=float, na_value=np.nan)
+    mesh = axes.pcolormesh(*places, values, cmap="YlGnBu", vmax=layer.top)
+    extend = "neither" if layer.top is None else "max"
+    axes.figure.colorbar(mesh, ax=axes, label=_text(layer.label), extend=extend)

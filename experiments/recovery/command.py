@@ -1,0 +1,101 @@
+"""`recover`: run an estimator many times on simulated data whose truth is known."""
+
+import importlib
+import warnings
+from collections.abc import Sequence
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+
+from abm.population import check_count, check_run
+from abm.streams import stream_key
+from experiments.jobs import RunOptions, run_command
+from experiments.montecarlo import Batch, Execution, run_batches
+from experiments.output.findings import Findings, Outcome
+from experiments.recovery.reporting import describe
+from experiments.recovery.scoring import score
+from experiments.recovery.study import Study
+from stockout.errors import InputError, StockoutWarning, suggest
+from stockout.memory import require_memory
+
+_STUDIES = {
+    "msvar": ("msvar", "RegimeStudy"),
+    "cycles": ("cycles", "CycleStudy"),
+    "scanner": ("scanner", "ScannerStudy"),
+    "time-use": ("households", "TimeUseStudy"),
+    "pass-through": ("households", "PassThroughStudy"),
+}
+_MAX_REPLICATIONS = 100_000
+_MAX_SIZES = 20
+
+
+def recover(
+    estimator: str,
+    sizes: Sequence[float] | None = None,
+    *,
+    replications: int | None = None,
+    seed: int = 0,
+    **options: Unpack[RunOptions],
+) -> Outcome:
+    """Measure an estimator's bias, RMSE and coverage; `results["recovery"]` lists them.
+
+    `estimator` is "msvar", "cycles", "scanner", "time-use" or "pass-through". `sizes` count
+    quarters for the first two, goods for the scanner, and households for the last two. Each
+    estimator has default sizes, and a default number of replications at each.
+    """
+    kind = _study(estimator)
+    ladder = _ladder(kind, kind.sizes if sizes is None else sizes)
+    asked = kind.replications if replications is None else replications
+    count = check_count(asked, "replications", least=2, most=_MAX_REPLICATIONS)
+    check_run(1, seed, 0, bytes_per_agent=0)
+
+    def compute(execution: Execution) -> Findings:
+        study = kind()
+        batches = [_batch(study, "sample", size, count, seed) for size in ladder]
+        if population := kind.population(ladder[-1]):
+            batches.append(_batch(study, "population", *population, seed))
+        with warnings.catch_warnings():
+            # The estimators warn about single samples; the study measures what they warn of.
+            warnings.simplefilter("ignore", StockoutWarning)
+            finished = run_batches(batches, execution)
+        samples = dict(zip(ladder, finished.samples, strict=False))
+        table = score(samples, study.truths(finished.samples[-1]))
+        found = describe(study, table, count) + study.remarks(table, samples)
+        found.summary += [study.design, "± is one Monte Carlo standard error."]
+        head = {"estimator": estimator, "unit": study.unit, "sizes": ladder, "replications": count}
+        timing = {"simulate_seconds": finished.seconds, "reused": finished.reused}
+        return Findings(results=head, timing=timing) + found
+
+    inputs = {"estimator": estimator, "sizes": ladder, "replications": count}
+    return run_command(
+        "recover", estimator, inputs, compute, title=kind.title, seed=seed, **options
+    )
+
+
+def _study(estimator: str) -> type[Study]:
+    if not isinstance(estimator, str) or estimator not in _STUDIES:
+        raise InputError(f"unknown estimator '{estimator}'; {suggest(str(estimator), _STUDIES)}")
+    module, name = _STUDIES[estimator]
+    kind: type[Study] = getattr(importlib.import_module(f"experiments.recovery.{module}"), name)
+    return kind
+
+
+def _ladder(kind: type[Study], sizes: Sequence[float]) -> list[int]:
+    least, most = kind.limits
+    listed = np.ravel(np.array(sizes, dtype=object))
+    name = f"sizes: the number of {kind.unit}"
+    ladder = sorted({check_count(size, name, least=least, most=most) for size in listed})
+    if not 1 <= len(ladder) <= _MAX_SIZES:
+        example = ",".join(map(str, kind.sizes))
+        raise InputError(f"sizes: give 1 to {_MAX_SIZES} numbers of {kind.unit}, as in {example}")
+    needed = kind.bytes_per_unit * ladder[-1]
+    require_memory(needed, f"a sample of {ladder[-1]:,} {kind.unit}", "use smaller sizes")
+    return ladder
+
+
+def _batch(study: Study, role: str, size: int, count: int, seed: int) -> Batch:
+    # Every size has its own draws, so that rows of the table are independent across sizes.
+    trial = study.trial if role == "sample" else study.census
+    work = partial(trial, size, stream_key(seed, size, role))
+    return Batch(f"{role} of {size}", work, count, study.bytes_per_unit * size, cost=size)

@@ -1,1 +1,0 @@
-"""Short replication scripts to copy and alter. They use only the public API."""

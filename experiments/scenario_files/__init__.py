@@ -1,0 +1,1 @@
+"""Scenario files, read and printed. The name `experiments.scenarios` is a function's."""

@@ -1,0 +1,83 @@
+"""`simulate`, for any model."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any, Unpack
+
+import pandas as pd
+
+from abm.population import Engine, check_count, check_run
+from experiments.jobs import RunOptions, run_command
+from experiments.models.adapter import Adapter
+from experiments.models.registry import adapter_for
+from experiments.montecarlo import Batch, Execution, Samples, run_batches
+from experiments.output.findings import Findings, Outcome
+from experiments.output.tables import check_panel_path, write_panel
+from experiments.scenario_files.loading import ScenarioLike, load_scenario
+from experiments.solving import timed_solve
+
+MAX_REPLICATIONS = 10_000_000
+
+
+def simulate(
+    scenario: ScenarioLike,
+    agents: float | None = None,
+    *,
+    replications: int = 1,
+    seed: int = 0,
+    engine: Engine = "fast",
+    panel: str | Path | None = None,
+    **options: Unpack[RunOptions],
+) -> Outcome:
+    """Run finite populations beside the limit. Results are means over the replications.
+
+    `agents` is 10,000 by default, and 20,000 in the town. `panel` names a .parquet, .csv or .csv.gz
+    file for the micro data of the first replication.
+    """
+    chosen = load_scenario(scenario)
+    adapter = adapter_for(chosen.model)
+    agents = adapter.default_agents if agents is None else agents
+    size = check_run(agents, seed, 0, engine, bytes_per_agent=0)
+    count = check_count(replications, "replications", most=MAX_REPLICATIONS)
+    if panel is not None:
+        check_panel_path(Path(panel))
+
+    def compute(execution: Execution) -> Findings:
+        solution, found = timed_solve(adapter, chosen)
+        work = partial(adapter.replicate, solution, size, seed, engine)
+        batch = Batch("simulate", work, count, checked_memory(adapter, solution, size, engine))
+        finished = run_batches([batch], execution)
+        found.timing |= {"simulate_seconds": finished.seconds, "reused": finished.reused}
+        found.results |= {"agents": size, "replications": count}
+        found += _means(finished.samples[0]) + adapter.summarise(
+            solution, size, finished.samples[0]
+        )
+        if panel is not None:
+            rows = write_panel(adapter.panel(solution, size, seed, engine), Path(panel))
+            found.summary.append(f"The panel has {rows:,} rows: {panel}")
+        return found
+
+    inputs = {"scenario": chosen.model_dump(), "agents": size, "engine": engine}
+    inputs["replications"] = count
+    return run_command(
+        "simulate", chosen.model, inputs, compute, title=chosen.title, seed=seed, **options
+    )
+
+
+def checked_memory(adapter: Adapter[Any, Any], solution: Any, agents: int, engine: Engine) -> float:
+    needed = adapter.memory(solution, agents, engine)
+    check_run(agents, 0, 0, engine, bytes_per_agent=needed / agents)
+    return needed
+
+
+def _means(samples: Samples) -> Findings:
+    """Each scalar's mean and standard error. Whole numbers from one replication stay whole."""
+    table = pd.DataFrame({name: item for name, item in samples.items() if item.ndim == 1})
+    results: dict[str, Any] = {
+        name: int(mean) if len(table) == 1 and mean.is_integer() else mean
+        for name, mean in table.mean().items()
+    }
+    results["standard_errors"] = table.sem().to_dict()
+    return Findings(
+        results=results, tables={"replications": table.reset_index(names="replication")}
+    )

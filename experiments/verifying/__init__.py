@@ -1,0 +1,1 @@
+"""`verify`: whether finite populations converge to their limit."""
