@@ -1,4 +1,4 @@
-"""`estimate msvar`, `estimate cycles` and `fetch`."""
+"""`estimate msvar` and `estimate cycles`."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -6,7 +6,8 @@ from typing import Annotated, Any
 import typer
 
 import experiments
-from experiments.cli.app import Seed, app, command, estimate, parse_count
+import experiments.cli.fetching
+from experiments.cli.app import Seed, command, estimate, parse_count
 from experiments.cli.reading import reads_tables
 
 
@@ -152,17 +153,3 @@ def cycles(
         date_column=date_column,
         **options,
     )
-
-
-@command(app, "fetch")
-def fetch(
-    series: Annotated[list[str], typer.Argument(metavar="SERIES", help="FRED ids, like GDPC1.")],
-    timeout: Annotated[float, _option("SECONDS", "The time allowed for one try.")] = 30,
-    retries: Annotated[int, _option("N", "Further tries after a passing fault.")] = 3,
-    base_url: Annotated[
-        str | None, _option("URL", "The server. [default: $STOCKOUT_FRED_URL, or else FRED]")
-    ] = None,
-    **options: Any,
-) -> Any:
-    """Download FRED series, and keep the raw files."""
-    return experiments.fetch(series, base_url=base_url, timeout=timeout, retries=retries, **options)
