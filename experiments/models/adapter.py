@@ -1,16 +1,19 @@
 """What the commands need to know about a model."""
 
+import copy
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from typing import Generic, TypeVar
+from collections.abc import Iterable, Mapping
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from abm.population import Engine
 from experiments.montecarlo import Sample, Samples
 from experiments.output.findings import Findings
-from experiments.verifying.convergence import Plan
+from experiments.verifying.convergence import Plan, plan_from_limits
+from stockout.errors import InputError
 from stockout.settings import BaseScenario
 
 ScenarioT = TypeVar("ScenarioT", bound=BaseScenario)
@@ -18,46 +21,275 @@ SolutionT = TypeVar("SolutionT")
 
 
 class Adapter(ABC, Generic[ScenarioT, SolutionT]):
-    """Stateless. Adapters and solutions are pickled on their way to workers."""
+    """Connects a model to `solve`, `simulate`, `verify`, `sweep`, `calibrate` and `optimise`.
+
+    A subclass sets `scenario_type` and writes `solve`, `simulate` and `limits`; the rest has
+    defaults. Adapters and solutions are pickled on their way to workers.
+
+    Attributes
+    ----------
+    scenario_type : type
+        The model's subclass of `BaseScenario`.
+    default_agents : int, default 10,000
+        The population that `simulate` runs unless told otherwise.
+    rates : mapping of str to float or None
+        By name in `limits`, the slope of log error on log population, where it is not -0.5.
+        None reports a statistic without judging it.
+    behaviours : tuple of str
+        Which of `rules`, `shopper`, `store`, `retailer` and `firm` the method `simulate` takes.
+    behaviour : mapping
+        Those that the user gave; see `with_behaviour`.
+    """
 
     scenario_type: type[ScenarioT]
     default_agents = 10_000
+    rates: Mapping[str, float | None] = {}
+    behaviours: tuple[str, ...] = ()
+    behaviour: Mapping[str, Any] = {}
 
     @abstractmethod
     def solve(self, scenario: ScenarioT) -> SolutionT:
-        """The mean-field equilibrium."""
+        """Find the mean-field limit.
 
-    @abstractmethod
+        Parameters
+        ----------
+        scenario : BaseScenario
+            An instance of `scenario_type`.
+
+        Returns
+        -------
+        object
+            The solution: a dict of results, or anything with a method `results()`.
+        """
+
+    def simulate(
+        self,
+        solution: SolutionT,
+        agents: int,
+        seed: int,
+        *,
+        replication: int,
+        engine: Engine,
+        **behaviour: Any,
+    ) -> Any:
+        """Run one finite population.
+
+        Parameters
+        ----------
+        solution : object
+            What `solve` returned.
+        agents : int
+            The size of the population.
+        seed, replication : int
+            Together they must decide every random draw.
+        engine : {"fast", "simpy"}
+            The engine that the user asked for; a model that has only one may ignore it.
+        **behaviour
+            Users' rules and subclasses, under the names in `behaviours`.
+
+        Returns
+        -------
+        object
+            The run: a dict of numbers and arrays, or anything with a method `results()`.
+        """
+        raise NotImplementedError
+
+    def limits(self, solution: SolutionT) -> Mapping[str, ArrayLike]:
+        """Say what `verify` compares.
+
+        Parameters
+        ----------
+        solution : object
+            What `solve` returned.
+
+        Returns
+        -------
+        mapping
+            The limit of each number or series to test, under its name in `sample`.
+        """
+        raise InputError(f"to be verified, {type(self).__name__} needs a method limits(solution)")
+
+    def with_behaviour(self, **behaviour: Any) -> Self:
+        """Carry users' rules and subclasses to every simulation.
+
+        Parameters
+        ----------
+        **behaviour
+            Any of `behaviours`. None stands for the model's own.
+
+        Returns
+        -------
+        Adapter
+            A copy.
+        """
+        given = {name: value for name, value in behaviour.items() if value is not None}
+        if refused := [name for name in given if name not in self.behaviours]:
+            model = self.scenario_type.model_fields["model"].default
+            takes = ", ".join(self.behaviours) or "no rules or subclasses here"
+            raise InputError(f"{', '.join(refused)}: the {model} model takes {takes}")
+        changed = copy.copy(self)
+        changed.behaviour = {**self.behaviour, **given}
+        return changed
+
     def results(self, solution: SolutionT) -> dict[str, object]:
-        """The solution's headline values. Cheap: a sweep calls this at every point."""
+        """The solution's headline values. A sweep asks at every point, so keep it cheap.
 
-    @abstractmethod
-    def describe(self, solution: SolutionT) -> Findings:
-        """What `solve` shows besides `results`: sentences, tables, charts and further results."""
+        Parameters
+        ----------
+        solution : object
+            What `solve` returned.
 
-    @abstractmethod
-    def memory(self, solution: SolutionT, agents: int, engine: Engine) -> float:
-        """Bytes for one replication. Raises `InputError` if the model cannot run that way."""
+        Returns
+        -------
+        dict
+            By default `solution.results()`.
+        """
+        return _results(solution)
 
-    @abstractmethod
+    def sample(self, run: Any) -> Sample:
+        """What is kept of one run. Its single numbers become results, with standard errors.
+
+        Parameters
+        ----------
+        run : object
+            What `simulate` returned.
+
+        Returns
+        -------
+        mapping
+            Numbers and arrays, of the same shapes in every run; by default `run.results()`.
+        """
+        return _results(run)
+
     def replicate(
         self, solution: SolutionT, agents: int, seed: int, engine: Engine, replication: int
     ) -> Sample:
-        """Run one population. Its scalars become results: means, with standard errors."""
+        """Simulate with the user's behaviour, and take the sample. This is what workers call.
 
-    @abstractmethod
+        Parameters
+        ----------
+        solution, agents, seed, engine, replication
+            As for `simulate`.
+
+        Returns
+        -------
+        mapping
+            As from `sample`.
+        """
+        options = {"replication": replication, "engine": engine, **self.behaviour}
+        return self.sample(self.simulate(solution, agents, seed, **options))
+
+    def describe(self, solution: SolutionT) -> Findings:
+        """What the command `solve` shows besides `results`.
+
+        Parameters
+        ----------
+        solution : object
+            What `solve` returned.
+
+        Returns
+        -------
+        Findings
+            Sentences, tables and charts; by default none.
+        """
+        return Findings()
+
     def summarise(self, solution: SolutionT, agents: int, samples: Samples) -> Findings:
-        """Sentences, tables and charts that set the replications beside the limit."""
+        """Set the replications beside the limit.
 
-    @abstractmethod
+        Parameters
+        ----------
+        solution : object
+            What `solve` returned.
+        agents : int
+            The size of each population.
+        samples : dict of arrays
+            Each entry of `sample`, with a row for each replication.
+
+        Returns
+        -------
+        Findings
+            By default a table of the numbers that both `results` and `sample` have.
+        """
+        limits = self.results(solution)
+        shared = pd.DataFrame({n: v for n, v in samples.items() if n in limits and v.ndim == 1})
+        if shared.empty:
+            return Findings()
+        table = pd.DataFrame({"mean": shared.mean(), "standard_error": shared.sem()})
+        table = table.assign(limit=[limits[name] for name in shared]).reset_index(names="result")
+        return Findings(tables={"beside_limit": table}, shown=["beside_limit"])
+
     def plan(self, solution: SolutionT) -> Plan:
-        """What `verify` compares, and on which ladder."""
+        """Lay out the test that `verify` runs.
 
-    @abstractmethod
+        Parameters
+        ----------
+        solution : object
+            What `solve` returned.
+
+        Returns
+        -------
+        Plan
+            By default `limits` at `rates`, with 32 replications of 100, 1,000 and 10,000 agents.
+        """
+        return plan_from_limits(self.limits(solution), self.rates)
+
+    def memory(self, solution: SolutionT, agents: int, engine: Engine) -> float:
+        """Estimate one replication's memory, which limits how many run at once.
+
+        Parameters
+        ----------
+        solution, agents, engine
+            As for `simulate`. Raise `InputError` if the model cannot run that way.
+
+        Returns
+        -------
+        float
+            Bytes; by default 100 an agent.
+        """
+        return 100.0 * agents
+
     def panel(
         self, solution: SolutionT, agents: int, seed: int, engine: Engine
     ) -> Iterable[pd.DataFrame]:
-        """The micro data of replication 0, in at least one chunk."""
+        """The micro data of replication 0, for `simulate --panel`.
+
+        Parameters
+        ----------
+        solution, agents, seed, engine
+            As for `simulate`.
+
+        Returns
+        -------
+        iterable of DataFrame
+            At least one chunk; by default the run's attribute `panel`.
+        """
+        run = self.simulate(solution, agents, seed, replication=0, engine=engine, **self.behaviour)
+        if not hasattr(run, "panel"):
+            raise InputError("panel: this model's runs keep no micro data")
+        return [run.panel]
+
+    def observed_series(self, solution: SolutionT) -> pd.DataFrame:
+        """The limit's series that `calibrate` can match to data. Optional.
+
+        Parameters
+        ----------
+        solution : object
+            What `solve` returned.
+
+        Returns
+        -------
+        DataFrame
+            A row for each time step: its `start` and `end` in weeks, and its means of `sales`,
+            `store_stock` and `deliveries` (each over its normal level) and of `availability`.
+            A series with no normal level is left out.
+        """
+        model = self.scenario_type.model_fields["model"].default
+        raise InputError(f"the {model} model has no series to fit to data; use panic or town")
+
+
+def _results(source: Any) -> dict[str, Any]:
+    return dict(source if isinstance(source, Mapping) else source.results())
 
 
 def bands(samples: Samples, names: Iterable[str]) -> dict[str, np.ndarray]:

@@ -1,7 +1,7 @@
 """Judge whether finite populations approach their limit at the theoretical rate."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -64,6 +64,14 @@ class Plan:
     measure: Callable[[int, int, Any, int], Sample] | None = None
     notes: Sequence[str] = ()
     pictured: int = -1  # the rung that the figures show; a smaller one has visible bands
+
+
+def plan_from_limits(limits: Mapping[str, ArrayLike], rates: Mapping[str, float | None]) -> Plan:
+    """The default test of exact limits."""
+    statistics = [
+        Statistic(name, limit, rate=rates.get(name, -0.5)) for name, limit in limits.items()
+    ]
+    return Plan(statistics, (100, 1_000, 10_000), replications=32)
 
 
 @dataclass(frozen=True)

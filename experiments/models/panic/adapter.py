@@ -4,11 +4,12 @@ import math
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from abm.panic import simulate
+from abm.panic import Run, simulate
 from abm.panic.ledger import steps_per_bin
 from abm.panic.run import bin_means
 from abm.panic.simulation import BYTES_PER_SHOPPER
@@ -35,12 +36,10 @@ class PanicAdapter(Adapter[Scenario, Solution]):
     """Noda and Teramoto (2021)."""
 
     scenario_type = Scenario
+    behaviours = ("rules", "shopper", "store")
 
     def solve(self, scenario: Scenario) -> Solution:
         return solve(scenario)
-
-    def results(self, solution: Solution) -> dict[str, object]:
-        return dict(solution.results())
 
     def describe(self, solution: Solution) -> Findings:
         welfare, path = solution.welfare, solution.path
@@ -68,10 +67,10 @@ class PanicAdapter(Adapter[Scenario, Solution]):
     def memory(self, solution: Solution, agents: int, engine: Engine) -> float:
         return BYTES_PER_SHOPPER[engine] * agents
 
-    def replicate(
-        self, solution: Solution, agents: int, seed: int, engine: Engine, replication: int
-    ) -> Sample:
-        run = simulate(solution, agents, seed, replication=replication, engine=engine)
+    def simulate(self, solution: Solution, agents: int, seed: int, **options: Any) -> Run:
+        return simulate(solution, agents, seed, **options)
+
+    def sample(self, run: Run) -> Sample:
         columns = run.columns()
         return run.results() | {name: columns[name] for name in _SERIES}
 
@@ -118,7 +117,20 @@ class PanicAdapter(Adapter[Scenario, Solution]):
     def panel(
         self, solution: Solution, agents: int, seed: int, engine: Engine
     ) -> Iterator[pd.DataFrame]:
-        yield simulate(solution, agents, seed, engine=engine, events=True).panel
+        yield simulate(solution, agents, seed, engine=engine, events=True, **self.behaviour).panel
+
+    def observed_series(self, solution: Solution) -> pd.DataFrame:
+        path, edges = solution.path, solution.edges
+        series = {
+            "start": edges[:-1],
+            "end": edges[1:],
+            "sales": path["sales"] / solution.stationary.supply,
+            "deliveries": 1.0,
+            "availability": path["availability"],
+        }
+        if (normal_stock := solution.scenario.parameters.store_stock) > 0:
+            series["store_stock"] = path["store_stock"] / normal_stock
+        return pd.DataFrame(series)
 
 
 def _limits(solution: Solution, bin_steps: int | None = None) -> dict[str, Floats]:
