@@ -10,7 +10,7 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
-from experiments.montecarlo import Execution, check_reachable
+from experiments.montecarlo import Execution
 from experiments.output import run_folder
 from experiments.output.findings import Findings, Outcome, plain
 from stockout import InputError, StockoutWarning, __version__
@@ -57,7 +57,10 @@ def run_command(
     )
     force, started = options.get("force", False), time.perf_counter()
     with run_folder.claim(folder, identity, force=force) if folder else nullcontext() as store:
-        check_reachable(execution)
+        if execution.scheduler:
+            from experiments.montecarlo.cluster import check_cluster
+
+            check_cluster(execution.scheduler)
         with _noting_warnings() as noted:
             findings = compute(dataclasses.replace(execution, store=store))
         findings.results = plain(findings.results)

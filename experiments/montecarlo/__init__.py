@@ -1,31 +1,13 @@
 """One runner for every set of replications. Its machinery is imported on first use."""
 
-from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from experiments.montecarlo.batches import Batch, BatchResults, Execution, Sample, Samples
+from stockout.lazy import lazy_exports
 
-__all__ = [
-    "Batch",
-    "BatchResults",
-    "Execution",
-    "Sample",
-    "Samples",
-    "check_reachable",
-    "run_batches",
-]
-
-
-def run_batches(batches: Sequence[Batch], execution: Execution) -> BatchResults:
-    """Run what is missing. The samples, errors and warnings do not depend on `execution`."""
+if TYPE_CHECKING:
     from experiments.montecarlo.runner import run_batches
 
-    return run_batches(batches, execution)
+__all__ = ["Batch", "BatchResults", "Execution", "Sample", "Samples", "run_batches"]
 
-
-def check_reachable(execution: Execution) -> None:
-    """Refuse, before any work, a cluster that does not answer or runs another version."""
-    if execution.scheduler:
-        from experiments.montecarlo.cluster import check_cluster, connect
-
-        with connect(execution.scheduler) as client:
-            check_cluster(client)
+__getattr__, __dir__ = lazy_exports(__name__, {"experiments.montecarlo.runner": "run_batches"})

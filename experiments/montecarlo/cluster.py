@@ -57,8 +57,13 @@ def connect(address: str) -> Iterator[Any]:
         logger.setLevel(level)
 
 
-def check_cluster(client: Any) -> None:
-    """Refuse a scheduler or a worker with another version of the package, or of Python."""
+def check_cluster(address: str) -> None:
+    """Refuse, before any work, a cluster that does not answer or runs other versions."""
+    with connect(address) as client:
+        _check_versions(client)
+
+
+def _check_versions(client: Any) -> None:
     seen, python = client.get_versions(), "{}.{}.".format(*sys.version_info)
     hosts = {f"the Dask worker {address}": item for address, item in seen["workers"].items()}
     for who, item in {"the Dask scheduler": seen["scheduler"], **hosts}.items():

@@ -11,7 +11,7 @@ import numpy as np
 from experiments.montecarlo.batches import Batch, BatchResults, Execution, Sample, Samples
 from experiments.montecarlo.conditions import Notes, repeat_warnings
 from experiments.montecarlo.dispatch import Job, dispatch
-from experiments.montecarlo.shelf import MAX_RESIDENT_BYTES, Shelf, new_shelf
+from experiments.montecarlo.samples import MAX_RESIDENT_BYTES, MappedSamples, empty_samples
 from experiments.montecarlo.store import Store
 from experiments.montecarlo.tasks import Result
 from stockout import InputError
@@ -42,8 +42,8 @@ class _Collector:
         self.batch, self.has = batch, np.zeros(batch.replications, bool)
         self.notes: dict[int, Notes] = {}
         self._shapes: dict[str, list[int]] | None = None
-        self._store, self._shelf, self._resident = store, Shelf(), 0
-        self._arrays: Samples = {}  # the shelf's, with one flat row a replication
+        self._store, self._samples, self._resident = store, MappedSamples(), 0
+        self._arrays: Samples = {}  # the samples', with one flat row a replication
         self._first_names: list[str] = []
 
     def add(self, result: Result) -> None:
@@ -63,7 +63,7 @@ class _Collector:
         self._resident += values.nbytes
         if self._resident > MAX_RESIDENT_BYTES:
             self._resident = 0
-            self._shelf.release()
+            self._samples.release()
         self.has[number] = True
         if number == 0:
             self._first_names = list(shapes)
@@ -72,9 +72,9 @@ class _Collector:
 
     def _allocate(self, shapes: dict[str, list[int]]) -> None:
         count = self.batch.replications
-        self._shapes, self._shelf = shapes, new_shelf(count, shapes, self._store)
+        self._shapes, self._samples = shapes, empty_samples(count, shapes, self._store)
         self._arrays = {
-            n: item.reshape(count, item.size // count) for n, item in self._shelf.items()
+            n: item.reshape(count, item.size // count) for n, item in self._samples.items()
         }
 
     def job(self) -> Job:
@@ -86,12 +86,12 @@ class _Collector:
 
     def samples(self) -> Samples:
         for name in self._first_names:  # in replication 0's order, whichever arrived first
-            self._shelf[name] = self._shelf.pop(name)
-        return self._shelf
+            self._samples[name] = self._samples.pop(name)
+        return self._samples
 
 
 def run_batches(batches: Sequence[Batch], execution: Execution) -> BatchResults:
-    """The work of `run_batches`."""
+    """Run what is missing. The samples, errors and warnings do not depend on `execution`."""
     names = [batch.name for batch in batches]
     if len(set(names)) < len(names):
         raise ValueError("batches that share a name would share their stored samples")

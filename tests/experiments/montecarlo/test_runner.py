@@ -53,7 +53,7 @@ def test_samples_are_stacked_in_order_without_a_process(toys, no_processes):
 def test_many_samples_are_kept_on_disk_with_the_same_bits(toys, monkeypatch, tmp_path):
     batches = [Batch("a", toys.draw, 300)]
     expected = toys.bits(run_batches(batches, SERIAL))
-    for module in ("shelf", "runner"):
+    for module in ("samples", "runner"):
         monkeypatch.setattr(f"experiments.montecarlo.{module}.MAX_RESIDENT_BYTES", 1000)
     finished = run_batches(batches, Execution(workers=1, store=tmp_path / "store"))
     assert finished.samples[0].mapping

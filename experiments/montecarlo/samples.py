@@ -1,21 +1,19 @@
 """Room for a batch's samples: in memory, or in a mapped scratch file when they are many."""
 
 import mmap
-import os
-import tempfile
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from stockout.memory import require_memory
+from stockout.spill import SpillFile
 
 MAX_RESIDENT_BYTES = 32 * 2**20
 
 
-class Shelf(dict[str, np.ndarray]):
+class MappedSamples(dict[str, np.ndarray]):
     """A dict of arrays. Looking one up lets go of the pages read so far, which stay on disk."""
 
     mapping: mmap.mmap | None = None
@@ -32,26 +30,17 @@ class Shelf(dict[str, np.ndarray]):
         return dict, (dict(self),)
 
 
-def _map_scratch(size: int, store: Path | None) -> mmap.mmap | None:
-    if size > MAX_RESIDENT_BYTES and hasattr(os, "posix_fallocate"):
-        folder = store and next(place for place in (store, *store.parents) if place.exists())
-        with suppress(OSError), tempfile.TemporaryFile(dir=folder) as file:
-            # Reserved now, because a full disk under a mapping would kill the process.
-            os.posix_fallocate(file.fileno(), 0, size)
-            return mmap.mmap(file.fileno(), size)
-    return None
-
-
-def new_shelf(count: int, shapes: Mapping[str, list[int]], store: Path | None) -> Shelf:
+def empty_samples(count: int, shapes: Mapping[str, list[int]], store: Path | None) -> MappedSamples:
     """Unfilled arrays for `count` replications. Their file, if any, goes on the disk of `store`."""
     sizes = [count * int(np.prod(shape)) for shape in shapes.values()]
-    shelf, total = Shelf(), sum(sizes)
-    shelf.mapping = _map_scratch(8 * total, store)
+    samples, total = MappedSamples(), sum(sizes)
+    with SpillFile(MAX_RESIDENT_BYTES, near=store) as spill:
+        samples.mapping = spill.map(8 * total)
     # Whoever summarises the samples still copies them, one array at a time.
-    needed = 8 * (max(sizes) if shelf.mapping else total)
+    needed = 8 * (max(sizes) if samples.mapping else total)
     require_memory(needed, f"keeping {count:,} replications", "ask for fewer")
-    values = np.frombuffer(shelf.mapping) if shelf.mapping else np.empty(total)
+    values = np.frombuffer(samples.mapping) if samples.mapping else np.empty(total)
     parts = np.split(values, np.cumsum(sizes, dtype=int))
     for (name, shape), part in zip(shapes.items(), parts, strict=False):
-        shelf[name] = part.reshape(count, *shape)
-    return shelf
+        samples[name] = part.reshape(count, *shape)
+    return samples
