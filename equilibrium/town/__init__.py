@@ -1,6 +1,33 @@
 """The town with a continuum of shoppers."""
 
-from equilibrium.town.scenario import Scenario
-from equilibrium.town.solution import Solution, solve
+from equilibrium.panic import Gift, Numerics, Parameters, Prices, Quota, Shock, Tax
+from equilibrium.town.scenario import (
+    CostShock,
+    Firms,
+    Learning,
+    Retailers,
+    Scenario,
+    Shoppers,
+    Stores,
+)
+from equilibrium.town.solution import Solution
+from equilibrium.town.solver import solve
 
-__all__ = ["Scenario", "Solution", "solve"]
+__all__ = [
+    "CostShock",
+    "Firms",
+    "Gift",
+    "Learning",
+    "Numerics",
+    "Parameters",
+    "Prices",
+    "Quota",
+    "Retailers",
+    "Scenario",
+    "Shock",
+    "Shoppers",
+    "Solution",
+    "Stores",
+    "Tax",
+    "solve",
+]

@@ -19,8 +19,8 @@ class Shoppers(Settings):
 
     habitual: float = setting(0.3, "the share who keep to the normal-times rule", ge=0, le=1)
     alarmed: float = setting(0.2, "the share who hoard after meeting an empty shelf", ge=0, le=1)
-    alarm_units: float = setting(2.0, "what an alarm adds to threshold and target", ge=0, le=100)
-    alarm_weeks: float = setting(3.0, "how long an alarm lasts", ge=0, le=1e6)
+    alarm_units: float = setting(2.0, "units added to threshold and target", ge=0, le=100)
+    alarm_weeks: float = setting(3.0, "weeks that an alarm lasts", ge=0, le=1e6)
     compare: float = setting(0.15, "the chance that a trip compares two stores", ge=0, le=1)
 
     @pydantic.model_validator(mode="after")
@@ -56,7 +56,7 @@ class Retailers(Settings):
         None, "units a household after a delivery; by default store_stock", ge=0, le=1e6
     )
     lead_time: float = setting(0.25, "weeks from an order to its delivery", ge=0, le=1000)
-    quota: float | None = setting(None, "the chains' own standing limit on a visit", gt=0, le=1e6)
+    quota: float | None = setting(None, "the chains' own limit, in units a visit", gt=0, le=1e6)
     quota_share: float = setting(1.0, "the share of chains that set that limit", ge=0, le=1)
 
 
@@ -124,7 +124,18 @@ class Scenario(panic.Scenario):
         return self.parameters.store_stock if target is None else target
 
     def as_panic(self, price: float) -> panic.Scenario:
-        """The panic model with the same tables and horizon, at one `price`."""
+        """The panic model with the same tables and horizon.
+
+        Parameters
+        ----------
+        price : float
+            The one price of a unit in normal times.
+
+        Returns
+        -------
+        equilibrium.panic.Scenario
+            An economy with one store, rational shoppers and a steady supply.
+        """
         values = self.model_dump(include=set(panic.Scenario.model_fields) - {"model", "store"})
         values["parameters"]["price"], values["numerics"]["horizon"] = price, self.horizon
         return panic.Scenario(**values)

@@ -1,25 +1,37 @@
-"""What a town's agents take as given. The town has no limit of its own."""
+"""What a town's agents take as given."""
 
-import warnings
 from dataclasses import dataclass, field
 
-from equilibrium.panic import Solution as PanicSolution
-from equilibrium.panic import solve as solve_panic
-from equilibrium.panic.grid import Grid, build_grid
-from equilibrium.town import units
+import equilibrium.panic
+from equilibrium.panic.grid import Grid
 from equilibrium.town.scenario import Scenario
-from stockout import InputError, StockoutWarning
+from equilibrium.town.units import Industry
+from stockout.display import Displayed
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
-    """`panic` is the panic model's equilibrium at `mean_price`; rational shoppers follow it."""
+class Solution(Displayed):
+    """A solved town.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The town.
+    mean_price : float
+        The mean price of a unit sold while all stores have stock.
+    panic : equilibrium.panic.Solution
+        The panic model's equilibrium at that price.
+    industry : Industry
+        The firms' steady state, in the town's units.
+    grid : Grid
+        The time steps and stocks on which best responses are found.
+    """
 
     scenario: Scenario
     mean_price: float
-    panic: PanicSolution = field(repr=False)
-    industry: units.Industry = field(repr=False)
-    grid: Grid = field(repr=False)  # for best responses, with room to hoard more than in the limit
+    panic: equilibrium.panic.Solution = field(repr=False)
+    industry: Industry = field(repr=False)
+    grid: Grid = field(repr=False)
 
     @property
     def review_interval(self) -> float:
@@ -27,26 +39,11 @@ class Solution:
         return max(self.scenario.store.delivery_interval, self.grid.step)
 
     def results(self) -> dict[str, float | bool]:
-        """The panic model's headline values, and the mean price."""
+        """The headline values.
+
+        Returns
+        -------
+        dict
+            What `stockout solve` prints.
+        """
         return self.panic.results() | {"mean_price": self.mean_price}
-
-
-def solve(scenario: Scenario) -> Solution:
-    """Solve the shoppers' problem at the town's mean price, and the firms' steady state."""
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"solve needs a town Scenario, not {type(scenario).__name__}")
-    industry, price = units.industry(scenario), units.mean_price(scenario)
-    limit = solve_panic(scenario.as_panic(price))
-    normal, gift = limit.stationary, scenario.gift.units if scenario.gift else 0.0
-    top = max(2 * normal.target + gift, limit.path["target"].max()) + 4
-    grid = build_grid(limit.scenario, normal, limit.policy.step, top)
-    interval = scenario.store.delivery_interval
-    if scenario.has_firms and scenario.shelf_target <= interval:
-        warnings.warn(
-            f"shelves are filled with {scenario.shelf_target:g} weeks of sales and deliveries are "
-            f"{interval:g} weeks apart, so they run empty even in normal times; raise "
-            "parameters.store_stock or retailers.shelf_target",
-            StockoutWarning,
-            stacklevel=2,
-        )
-    return Solution(scenario, price, limit, industry, grid)

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from abm.population import Engine
-from abm.town import Scenario, Solution, simulate, solve
+from abm.town import simulate
 from abm.town.simulation import memory_needed
+from equilibrium.town import Scenario, Solution, solve
 from experiments.models.adapter import Adapter
 from experiments.models.panic.adapter import PanicAdapter
 from experiments.models.town import summary, verification

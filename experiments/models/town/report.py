@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from abm.town import Solution
+from equilibrium.town import Solution
 from experiments.models.panic.report import phases, six_panels
 from experiments.output.charts import Band, Chart, Heatmap, Layer, Line, Panel, Points, Rule, Shade
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from abm.town import Solution
 from abm.town.rules import KINDS
 from abm.town.run import SHORTAGE_BELOW
 from abm.town.trade import STAGES
+from equilibrium.town import Solution
 from experiments.models.adapter import bands
 from experiments.models.town.report import town_charts
 from experiments.montecarlo import Samples

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from abm.population import Engine
-from abm.town import Scenario, Solution, simulate, solve
+from abm.town import simulate
+from equilibrium.town import Scenario, Solution, solve
 from equilibrium.town.units import wholesale_price
 from experiments.models.adapter import bands
 from experiments.models.panic.adapter import PanicAdapter
