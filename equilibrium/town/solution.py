@@ -47,3 +47,10 @@ class Solution(Displayed):
             What `stockout solve` prints.
         """
         return self.panic.results() | {"mean_price": self.mean_price}
+
+
+def solve(scenario: Scenario) -> Solution:
+    """`solver.solve`, for modules that still import it from here."""
+    from equilibrium.town import solver
+
+    return solver.solve(scenario)
