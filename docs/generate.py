@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import experiments
-from experiments.output.drawing import draw
+from experiments.output.drawing import make_figure, png
 from experiments.output.findings import cell
 from experiments.replication.scorecard import PAPERS
 
@@ -59,7 +59,7 @@ def convergence_figure() -> bytes:
     outcome = experiments.verify("panic")
     charts = {chart.name: chart.panels for chart in outcome.charts}
     panels = [charts["paths"][1], charts["convergence"][0], charts["convergence"][-1]]
-    return draw(panels, outcome.tables)
+    return png(make_figure(panels, outcome.tables))
 
 
 if __name__ == "__main__":

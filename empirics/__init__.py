@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from stockout.lazy import lazy_exports
+from stockout.shadowing import with_users_folders
 
 if TYPE_CHECKING:
     from empirics.inequality import gini, lorenz, top_share
@@ -30,6 +31,7 @@ __all__ = [
     "top_share",
 ]
 
+__path__ = with_users_folders(__name__, __path__)
 __getattr__, __dir__ = lazy_exports(
     __name__,
     {

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from stockout.lazy import lazy_exports
+from stockout.shadowing import with_users_folders
 
 if TYPE_CHECKING:
     from experiments.estimates.cycles import estimate_cycles
@@ -43,6 +44,7 @@ __all__ = [
     "verify",
 ]
 
+__path__ = with_users_folders(__name__, __path__)
 __getattr__, __dir__ = lazy_exports(
     __name__,
     {

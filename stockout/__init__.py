@@ -1,7 +1,113 @@
-"""What every part of stockout shares: the version and the errors."""
+"""Markets where goods run out: solve the limit, simulate the agents, estimate from data.
+
+Every command and estimator is here, and is imported on first use. The models' own classes are in
+`equilibrium.<model>` and `abm.<model>`.
+
+Examples
+--------
+>>> import stockout
+>>> round(stockout.solve("panic").results["consumer_surplus"])
+-132
+"""
+
+from typing import TYPE_CHECKING
 
 from stockout.errors import InputError, NoSolutionError, StockoutError, StockoutWarning
+from stockout.lazy import lazy_exports
+from stockout.shadowing import warn_of_shadows, with_users_folders
+
+if TYPE_CHECKING:
+    from empirics import (
+        MSVAR,
+        DiaryColumns,
+        PanelColumns,
+        ReadOptions,
+        ScannerColumns,
+        fit_pass_through,
+        fit_scanner,
+        fit_time_use,
+        gini,
+        lorenz,
+        read_series,
+        read_table,
+        scanner_rows,
+        top_share,
+    )
+    from experiments import (
+        Outcome,
+        estimate_cycles,
+        estimate_msvar,
+        estimate_pass_through,
+        estimate_scanner,
+        estimate_time_use,
+        fetch,
+        load_scenario,
+        open_run,
+        recover,
+        replicate,
+        report,
+        scenario_text,
+        scenarios,
+        simulate,
+        solve,
+        sweep,
+        verify,
+    )
+    from experiments.plotting import plot
 
 __version__ = "0.1.0"
 
-__all__ = ["InputError", "NoSolutionError", "StockoutError", "StockoutWarning", "__version__"]
+__all__ = [
+    "MSVAR",
+    "DiaryColumns",
+    "InputError",
+    "NoSolutionError",
+    "Outcome",
+    "PanelColumns",
+    "ReadOptions",
+    "ScannerColumns",
+    "StockoutError",
+    "StockoutWarning",
+    "__version__",
+    "estimate_cycles",
+    "estimate_msvar",
+    "estimate_pass_through",
+    "estimate_scanner",
+    "estimate_time_use",
+    "fetch",
+    "fit_pass_through",
+    "fit_scanner",
+    "fit_time_use",
+    "gini",
+    "load_scenario",
+    "lorenz",
+    "open_run",
+    "plot",
+    "read_series",
+    "read_table",
+    "recover",
+    "replicate",
+    "report",
+    "scanner_rows",
+    "scenario_text",
+    "scenarios",
+    "simulate",
+    "solve",
+    "sweep",
+    "top_share",
+    "verify",
+]
+
+__path__ = with_users_folders(__name__, __path__)
+__getattr__, __dir__ = lazy_exports(
+    __name__,
+    {
+        "empirics": """MSVAR DiaryColumns PanelColumns ReadOptions ScannerColumns fit_pass_through
+            fit_scanner fit_time_use gini lorenz read_series read_table scanner_rows top_share""",
+        "experiments": """Outcome estimate_cycles estimate_msvar estimate_pass_through
+            estimate_scanner estimate_time_use fetch load_scenario open_run recover replicate
+            report scenario_text scenarios simulate solve sweep verify""",
+        "experiments.plotting": "plot",
+    },
+)
+warn_of_shadows()

@@ -6,44 +6,60 @@ import math
 import textwrap
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
-import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
+from matplotlib.transforms import ScaledTranslation
 
 from experiments.output.charts import Band, Bars, Heatmap, Line, Panel, Points, Rule, Shade
-from experiments.output.findings import cell
+from experiments.output.values import cell
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _PALETTE = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222", "#888888"]
-_STYLE: dict[Any, Any] = {
-    "font.size": 9,
-    "axes.titlesize": 10,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.formatter.useoffset": False,
-    "legend.fontsize": 8,
-    "legend.framealpha": 0.7,
-    "legend.edgecolor": "none",
-}
+_LEGEND_LETTERS_PER_INCH = 13
 
 
-def draw(panels: Sequence[Panel], tables: Mapping[str, pd.DataFrame], width: float = 4.2) -> bytes:
-    """A PNG of the panels, up to three in a row, each `width` inches wide."""
+class NotebookFigure(Figure):
+    """A figure that a notebook shows although pyplot has never heard of it."""
+
+    def _repr_png_(self) -> bytes:
+        return png(self, dpi=100)
+
+
+def make_figure(
+    panels: Sequence[Panel], tables: Mapping[str, pd.DataFrame], width: float | None = None
+) -> Figure:
+    """The panels, up to three in a row, each `width` inches wide."""
+    width = width or (6.4 if len(panels) == 1 else 4.2)
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = math.ceil(len(panels) / columns)
-    size = (width * columns, max(3.1, 0.55 * width) * rows)
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Data has no positive values")
-        figure = Figure(figsize=size, layout="constrained")
+    size = (width * columns, max(3.4, 0.58 * width) * rows)
+    with _quietly():
+        figure = NotebookFigure(figsize=size, layout="constrained")
         for number, panel in enumerate(panels, start=1):
-            _draw_panel(figure.add_subplot(rows, columns, number), panel, tables)
-        image = io.BytesIO()
-        figure.savefig(image, format="png", dpi=150)
+            axes = figure.add_subplot(rows, columns, number)
+            _draw_panel(axes, panel, tables)
+            _add_legend(axes, width)
+    return figure
+
+
+def png(figure: Figure, dpi: int = 150) -> bytes:
+    """The figure as an image."""
+    with _quietly():
+        figure.savefig(image := io.BytesIO(), format="png", dpi=dpi)
     return image.getvalue()
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Data has no positive values")
+        yield
 
 
 def _text(words: str) -> str:
@@ -76,10 +92,36 @@ def _draw_panel(axes: Axes, panel: Panel, tables: Mapping[str, pd.DataFrame]) ->
         axes.set_xlim(*panel.x_range)
     if panel.y_range:
         axes.set_ylim(*panel.y_range)
-    axes.set_title(_text(textwrap.fill(panel.title, 48)), loc="left")
+    axes.set_title(_text(textwrap.fill(panel.title, 48)), loc="left", fontsize=10)
     axes.set(xlabel=_text(panel.x_label), ylabel=_text(panel.y_label))
-    if axes.get_legend_handles_labels()[1]:
-        axes.legend(loc="best")
+    axes.spines[["top", "right"]].set_visible(False)
+    _style_axes(axes)
+
+
+def _style_axes(axes: Axes) -> None:
+    axes.tick_params(which="both", labelsize=9)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.label.set_fontsize(9)
+        if isinstance(formatter := axis.get_major_formatter(), ScalarFormatter):
+            formatter.set_useOffset(False)
+
+
+def _add_legend(axes: Axes, width: float) -> None:
+    """Below the axis and its label, where it covers nothing."""
+    handles, labels = axes.get_legend_handles_labels()
+    if not labels:
+        return
+    room = int(_LEGEND_LETTERS_PER_INCH * width)
+    labels = [textwrap.fill(label, room) for label in labels]
+    columns = max(room // (max(map(len, labels)) + 6), 1)
+    if sum(len(label) + 6 for label in labels) <= room:
+        columns = len(labels)
+    ticks = [label.get_window_extent().height for label in axes.xaxis.get_ticklabels()]
+    inches = max(ticks, default=0) / axes.figure.dpi + 0.12 + 0.16 * bool(axes.get_xlabel())
+    below = axes.transAxes + ScaledTranslation(0, -inches, axes.figure.dpi_scale_trans)
+    place: dict[str, Any] = {"bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+    look: dict[str, Any] = {"fontsize": 8, "frameon": False, "columnspacing": 1.2}
+    axes.legend(handles, labels, loc="upper center", ncols=columns, **place, **look)
 
 
 def _groups(
@@ -161,4 +203,4 @@ def _draw_heatmap(axes: Axes, layer: Heatmap, rows: pd.DataFrame) -> None:
     values = layer.scale * grid.to_numpy(dtype=float, na_value=np.nan)
     mesh = axes.pcolormesh(*places, values, cmap="YlGnBu", vmax=layer.top)
     extend = "neither" if layer.top is None else "max"
-    axes.figure.colorbar(mesh, ax=axes, label=_text(layer.label), extend=extend)
+    _style_axes(axes.figure.colorbar(mesh, ax=axes, label=_text(layer.label), extend=extend).ax)

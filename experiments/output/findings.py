@@ -1,15 +1,17 @@
 """What a command found, and the record of the run that found it."""
 
-import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from experiments.output.charts import Chart
+from experiments.output.values import cell, plain  # noqa: F401
+from stockout.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass
@@ -38,8 +40,43 @@ class Findings:
             self.timing | other.timing,
         )
 
+    def plot(self, name: str | None = None) -> "Figure":
+        """Draw one of the figures, to restyle or save. Matplotlib's global state is not touched.
+
+        Parameters
+        ----------
+        name : str, optional
+            One of `[chart.name for chart in outcome.charts]`; by default the first.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            With one of its `axes` for each panel. `savefig` writes PDF, SVG or PNG.
+        """
+        from experiments.output.drawing import make_figure  # matplotlib is slow to import
+
+        charts = {chart.name: chart for chart in self.charts}
+        if not charts:
+            raise InputError("there is no figure to draw; the numbers are in `results`")
+        if name is not None and name not in charts:
+            raise InputError(f"no figure is called '{name}'; {suggest(str(name), charts)}")
+        return make_figure((charts[name] if name else self.charts[0]).panels, self.tables)
+
     def figures(self, prefix: str, heading: str = "") -> "Findings":
-        """The tables and charts alone, renamed so that they can stand beside another run's."""
+        """The tables and charts alone, renamed so that they can stand beside another run's.
+
+        Parameters
+        ----------
+        prefix : str
+            Goes before the name of each table and chart.
+        heading : str, default ""
+            Goes before each chart's title.
+
+        Returns
+        -------
+        Findings
+            Which `+` joins to others.
+        """
 
         def renamed(layer: Any) -> Any:
             has_table = hasattr(layer, "table")
@@ -60,7 +97,37 @@ class Findings:
 
 @dataclass(kw_only=True, repr=False)
 class Outcome(Findings):
-    """A finished run: its findings, what it was given, and its `folder` if it was stored."""
+    """What a command returns. A notebook shows its verdict, results and figures.
+
+    Parameters
+    ----------
+    summary : list of str
+        A few plain sentences, the verdict first.
+    results : dict
+        What `--json` prints under that name. It depends only on the inputs and the seed.
+    tables : dict of DataFrame
+        Every table, by name.
+    charts : list of Chart
+        The figures, as data; `plot` draws one.
+    shown : list of str
+        The names of the tables that are printed and reported.
+    timing : dict
+        Seconds spent, and counts of the stored work that was reused.
+    command : str
+        Such as "solve" or "estimate msvar".
+    title : str
+        The report's heading.
+    inputs : dict
+        All that decided the results, but the seed.
+    seed : int or None
+        None if nothing was drawn at random.
+    version : str
+        Of the stockout that made it.
+    warnings : list of str
+        What needs care.
+    folder : Path or None
+        The run folder, if it was stored.
+    """
 
     command: str
     title: str
@@ -73,40 +140,22 @@ class Outcome(Findings):
     def __repr__(self) -> str:
         return f"<Outcome of {self.command}: {self.title}; tables: {', '.join(self.tables)}>"
 
+    def _repr_html_(self) -> str:
+        from experiments.output.report import notebook_html
+
+        return notebook_html(self)
+
     def headline(self) -> list[tuple[str, str]]:
-        """The results that are single values, as (name, text) pairs."""
+        """The results that are single values.
+
+        Returns
+        -------
+        list of (str, str)
+            Each name, and its value as it is printed.
+        """
         errors = self.results.get("standard_errors", {})
         return [
             (name, cell(value) + (f" ± {cell(errors[name], 2)}" if errors.get(name) else ""))
             for name, value in self.results.items()
             if not isinstance(value, dict | list | None)
         ]
-
-
-def plain(value: Any) -> Any:
-    """Convert to JSON's types, with None for NaN and infinity, and records for a DataFrame."""
-    if isinstance(value, pd.DataFrame):
-        return plain(value.to_dict("records"))
-    if isinstance(value, Mapping | pd.Series):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if value is None or value is pd.NA or value is pd.NaT:
-        return None
-    return value if isinstance(value, int | str) else str(value)
-
-
-def cell(value: Any, digits: int = 5) -> str:
-    """A value as people read it in a table."""
-    value = plain(value)
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, int | float):
-        if 10_000 <= abs(value) < 1e15:
-            return f"{value:,.0f}"
-        return f"{value + 0.0:.{digits if abs(value) < 10 else max(digits, 4)}g}"
-    return "" if value is None else str(value)

@@ -1,14 +1,16 @@
-"""Progress with the time left, on standard error.
+"""Progress with the time left.
 
-A terminal gets a bar and a log file gets a line now and then. Short work shows nothing.
+A terminal or a notebook gets a bar, and a log file a line now and then. Short work shows nothing.
 """
 
 import bisect
 import sys
 import threading
 import time
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from functools import partial
+from html import escape
 from typing import TypeVar
 
 _Item = TypeVar("_Item")
@@ -16,6 +18,12 @@ _Item = TypeVar("_Item")
 _BAR_DELAY, _BAR_INTERVAL = 1.0, 0.25
 _LINE_DELAY, _LINE_INTERVAL = 5.0, 60.0
 _SCREEN = threading.Lock()  # bars within bars would overwrite each other, so the outermost wins
+
+
+def in_notebook() -> bool:
+    """Whether this runs in a Jupyter kernel."""
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    return hasattr(shell, "kernel")
 
 
 class Progress:
@@ -75,7 +83,13 @@ class Progress:
             while not over.wait(_BAR_INTERVAL):
                 display.update(task, completed=self._latest[1], status=self.status(), refresh=True)
 
+    def _html(self) -> str:
+        bar = f'<progress value="{self._latest[1]}" max="{self._weight or 1}"></progress>'
+        return f"{escape(self.label)} {bar} {self.status()}"
+
     def _show(self, over: threading.Event) -> None:
+        if in_notebook():
+            return _show_in_notebook(self._html, over)
         if sys.stderr is not None and sys.stderr.isatty():
             if not over.wait(_BAR_DELAY):
                 with suppress(OSError):
@@ -85,6 +99,43 @@ class Progress:
         while not over.wait(pause):
             self.say(f"{self.label}: {self.status()}")
             pause = min(2 * pause, _LINE_INTERVAL)
+
+
+def _show_in_notebook(html: Callable[[], str], over: threading.Event) -> None:
+    from IPython.display import display
+
+    if over.wait(_BAR_DELAY):
+        return
+    handle = display({"text/html": html()}, raw=True, display_id=True)
+    while not over.wait(_BAR_INTERVAL):
+        handle.update({"text/html": html()}, raw=True)
+    handle.update({"text/html": ""}, raw=True)
+
+
+@contextmanager
+def _painting(paint: Callable[[threading.Event], None]) -> Iterator[None]:
+    """Run `paint` in a thread, and set its event when the block ends."""
+    over = threading.Event()
+    painter = threading.Thread(target=paint, args=(over,), daemon=True)
+    painter.start()
+    try:
+        yield
+    finally:
+        over.set()
+        painter.join()
+
+
+@contextmanager
+def elapsed_time(label: str, shown: bool) -> Iterator[None]:
+    """In a notebook, count the seconds of work that has no steps, such as solving or compiling."""
+    started = time.monotonic()
+
+    def html() -> str:
+        return "" if _SCREEN.locked() else f"{escape(label)}: {_span(time.monotonic() - started)}"
+
+    is_shown = shown and in_notebook()
+    with _painting(partial(_show_in_notebook, html)) if is_shown else nullcontext():
+        yield
 
 
 def _span(seconds: float) -> str:
@@ -106,15 +157,11 @@ def progress(
     if not (shown and _SCREEN.acquire(blocking=False)):
         yield counter
         return
-    over = threading.Event()
-    painter = threading.Thread(target=counter._show, args=(over,), daemon=True)
     try:
-        painter.start()
-        yield counter
+        with _painting(counter._show):
+            yield counter
     finally:
-        over.set()
         _SCREEN.release()
-        painter.join()
 
 
 def track(items: Collection[_Item], label: str, shown: bool) -> Iterator[_Item]:

@@ -1,38 +1,48 @@
-"""Write a run's figures and its self-contained HTML report."""
+"""An outcome as HTML: its self-contained report, and what a notebook shows."""
 
 import base64
 import json
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
 
-from experiments.output.drawing import draw
-from experiments.output.findings import Outcome, cell
+from experiments.output.drawing import make_figure, png
+from experiments.output.values import cell
 
-_MAX_ROWS = 600
+if TYPE_CHECKING:
+    from experiments.output.findings import Outcome
+
+_MAX_ROWS, _MAX_NOTEBOOK_ROWS, _MAX_NOTEBOOK_CHARTS = 600, 40, 8
 
 
-def write_report(outcome: Outcome, folder: Path) -> None:
+def write_report(outcome: "Outcome", folder: Path) -> None:
     """Write `report.html` and `figures/*.png` into `folder`."""
     sections: list[dict[str, Any]] = []
     for chart in outcome.charts:
         (folder / "figures").mkdir(exist_ok=True)
-        width = 6.4 if len(chart.panels) == 1 else 4.2
-        whole = draw(chart.panels, outcome.tables, width)
+        whole = png(make_figure(chart.panels, outcome.tables))
         (folder / "figures" / f"{chart.name}.png").write_bytes(whole)
         # One image a panel, so that a phone stacks them at a readable size.
-        images = [
-            (panel.title, base64.b64encode(draw([panel], outcome.tables)).decode())
-            for panel in chart.panels
-        ]
+        images = [(p.title, png(make_figure([p], outcome.tables, 4.2))) for p in chart.panels]
         sections.append({"chart": chart, "images": images})
-    pages = jinja2.Environment(loader=jinja2.PackageLoader("experiments.output"), autoescape=True)
-    pages.filters["cell"] = cell
-    page = pages.get_template("report.html").render(
-        outcome=outcome,
-        sections=sections,
-        max_rows=_MAX_ROWS,
-        inputs=json.dumps(outcome.inputs, indent=2, ensure_ascii=False),
-    )
+    inputs = json.dumps(outcome.inputs, indent=2, ensure_ascii=False)
+    page = _render("report.html", outcome, sections=sections, max_rows=_MAX_ROWS, inputs=inputs)
     (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
+
+
+def notebook_html(outcome: "Outcome") -> str:
+    """The report's body, with no script and no style that could reach the rest of the page."""
+    drawn, others = outcome.charts[:_MAX_NOTEBOOK_CHARTS], outcome.charts[_MAX_NOTEBOOK_CHARTS:]
+    sections = [
+        {"chart": chart, "images": [("", png(make_figure(chart.panels, outcome.tables), 100))]}
+        for chart in drawn
+    ]
+    rows = _MAX_NOTEBOOK_ROWS
+    return _render("notebook.html", outcome, sections=sections, max_rows=rows, others=others)
+
+
+def _render(template: str, outcome: "Outcome", **values: Any) -> str:
+    pages = jinja2.Environment(loader=jinja2.PackageLoader("experiments.output"), autoescape=True)
+    pages.filters |= {"cell": cell, "base64": lambda image: base64.b64encode(image).decode()}
+    return pages.get_template(template).render(outcome=outcome, **values)
