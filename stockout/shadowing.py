@@ -14,7 +14,7 @@ from importlib.util import find_spec
 from stockout.errors import InputError, StockoutWarning
 
 # os.path and not pathlib, which would double the time of `import stockout`.
-# ruff: noqa: PTH
+# ruff: noqa: PTH100, PTH110, PTH118, PTH120, PTH208
 
 PACKAGES = ("stockout", "equilibrium", "abm", "empirics", "experiments")
 _ROOT = os.path.dirname(os.path.dirname(os.path.realpath(__file__)))
