@@ -1,13 +1,14 @@
-"""Find the path of availability that households' best responses reproduce."""
+"""Find a belief about availability that households' best responses reproduce.
+
+Nothing here knows the economy: it sees only a map from a belief to what then happens.
+"""
 
 from collections import deque
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.panic.grid import Grid, empty_decisions
-from equilibrium.panic.household import optimise
-from equilibrium.panic.population import advance, empty_flows
 from stockout.arrays import Floats
 
 TOLERANCE = 1e-4
@@ -20,32 +21,35 @@ _LEAST_AVAILABILITY = 1e-4
 class Iterate(NamedTuple):
     """A guess at availability, how far its image is from it, and households' mean value."""
 
-    availability: Floats
+    belief: Floats
     temperature: float
     residual: float
     value: float
 
 
-class Market:
-    """The map F from expected to realised availability on one grid, with a record of its use."""
+class FixedPoint:
+    """The search for R = F(R), with a record of its evaluations and stages.
 
-    def __init__(self, grid: Grid) -> None:
-        self.grid, self.decisions, self.flows = grid, empty_decisions(grid), empty_flows(grid)
+    `respond(R, temperature)` returns F(R) and households' mean value. Each entry of R is a chance,
+    and stands for `step` weeks.
+    """
+
+    def __init__(self, respond: Callable[[Floats, float], tuple[Floats, float]], step: float):
+        self._respond, self._step = respond, step
         self.values: list[float] = []
         self.stages: list[Iterate] = []
 
-    def respond(self, availability: Floats, temperature: float) -> tuple[Iterate, Floats]:
-        """Evaluate a guess, and return F(R) - R with it."""
-        self.values.append(optimise(self.grid, availability, self.decisions))
-        advance(self.grid, self.decisions, temperature, self.flows)
-        gap = self.flows.availability - availability
-        residual = float(np.abs(gap).sum()) * self.grid.step
-        return Iterate(availability, temperature, residual, self.values[-1]), gap
+    def evaluate(self, belief: Floats, temperature: float) -> tuple[Iterate, Floats]:
+        """Evaluate a belief, and return F(R) - R with it."""
+        realised, value = self._respond(belief, temperature)
+        self.values.append(value)
+        gap = realised - belief
+        return Iterate(belief, temperature, float(np.abs(gap).sum()) * self._step, value), gap
 
     def damp(self, guess: Floats, temperature: float, rounds: int, weight: float) -> Iterate:
         """Average with shrinking weights: slow, but it ends the cycles of a constant weight."""
         for number in range(1, rounds + 1):
-            iterate, gap = self.respond(guess, temperature)
+            iterate, gap = self.evaluate(guess, temperature)
             if iterate.residual < TOLERANCE:
                 break
             guess = guess + weight * min(1, 20 / number) * gap
@@ -56,7 +60,7 @@ class Market:
         weight, best, since_best = 0.1, None, 0
         history: deque[tuple[Floats, Floats]] = deque(maxlen=11)
         for _ in range(rounds):
-            iterate, gap = self.respond(guess, temperature)
+            iterate, gap = self.evaluate(guess, temperature)
             since_best += 1
             if best is None or iterate.residual < best.residual:
                 best, since_best = iterate, 0
@@ -78,7 +82,7 @@ class Market:
         for rounds, weight in ((8, 0.15), (40, 0.1)):
             iterate = self.damp(guess, temperature, rounds, weight)
             if iterate.residual >= TOLERANCE:
-                guess = iterate.availability
+                guess = iterate.belief
                 iterate = self.accelerate(guess, temperature, 200)
             if iterate.residual < TOLERANCE:
                 break
@@ -91,22 +95,10 @@ class Market:
         if iterate.residual < TOLERANCE:
             return iterate
         for temperature in _TEMPERATURES:
-            iterate = self.settle(iterate.availability, temperature * holding_cost)
+            iterate = self.settle(iterate.belief, temperature * holding_cost)
             if iterate.residual >= TOLERANCE:
                 # A warm solution is a different economy, so a stall is reported at the coldest.
                 coldest = _TEMPERATURES[-1] * holding_cost
-                self.stages.append(self.damp(iterate.availability, coldest, 240, 0.05))
+                self.stages.append(self.damp(iterate.belief, coldest, 240, 0.05))
                 break
         return self.stages[-1]
-
-
-def warm_start(grids: list[Grid], steps: int, step: float) -> Floats:
-    """A guess for a grid of `steps` steps, from solutions on coarser `grids`, coarsest first."""
-    weeks, guess = np.zeros(1), np.ones(1)
-    for number, grid in enumerate(grids):
-        market, middles = Market(grid), grid.step * (np.arange(len(grid.price)) + 0.5)
-        guess, weeks = np.interp(middles, weeks, guess), middles
-        if number == 0:
-            guess = market.damp(guess, 0.0, 20, 0.25).availability
-        guess = market.settle(guess, 0.0).availability
-    return np.interp(step * (np.arange(steps) + 0.5), weeks, guess)

@@ -13,7 +13,15 @@ from stockout.arrays import Floats
 
 @dataclass(frozen=True)
 class Stationary:
-    """Households search below `threshold` (k*) and buy up to `target` (k bar), both in units."""
+    """Normal times: households search below a threshold, and buy up to a target.
+
+    Parameters
+    ----------
+    parameters : Parameters
+        The economy.
+    threshold, target : float
+        k* and k bar, in units of the good (weeks of use).
+    """
 
     parameters: Parameters
     threshold: float
@@ -21,12 +29,12 @@ class Stationary:
 
     @property
     def searching_share(self) -> float:
-        """G(k*)."""
+        """G(k*): the share of households that are searching."""
         return 1 / (1 + self.parameters.match_rate * (self.target - self.threshold))
 
     @property
     def stockless_share(self) -> float:
-        """The atom G(0)."""
+        """G(0): the share of households that have run out."""
         return self.searching_share * math.exp(-self.parameters.match_rate * self.threshold)
 
     @property
@@ -35,19 +43,52 @@ class Stationary:
         return 1 - self.stockless_share
 
     def distribution(self, stock: ArrayLike) -> Floats:
-        """G(k): the share of households that hold at most `stock`."""
+        """G(k): the distribution of households' stocks.
+
+        Parameters
+        ----------
+        stock : array_like
+            A household's stock, in units.
+
+        Returns
+        -------
+        ndarray
+            The share of households that hold at most `stock`.
+        """
         stock = np.asarray(stock, dtype=float)
         excess = self.parameters.match_rate * (stock - self.threshold)
         shape = np.exp(np.minimum(excess, 0)) + np.maximum(excess, 0)
         return np.where(stock < 0, 0.0, np.minimum(self.searching_share * shape, 1.0))
 
     def value(self, stock: ArrayLike) -> Floats:
-        """V(k): the expected discounted payoff of holding `stock`."""
+        """V(k): the value of holding a stock.
+
+        Parameters
+        ----------
+        stock : array_like
+            A household's stock, in units.
+
+        Returns
+        -------
+        ndarray
+            The expected discounted payoff, in money.
+        """
         stock = np.asarray(stock, dtype=float)
         return np.where(stock < self.threshold, self.search_value(stock), self._waiting(stock))
 
     def search_value(self, stock: ArrayLike) -> Floats:
-        """V*(k): the same, for a household that searches until it has found the good."""
+        """V*(k): the value to a household that searches until it has found the good.
+
+        Parameters
+        ----------
+        stock : array_like
+            A household's stock, in units.
+
+        Returns
+        -------
+        ndarray
+            The expected discounted payoff, in money.
+        """
         stock = np.asarray(stock, dtype=float)
         speed, floor = _slope_constants(self.parameters)
         low = np.minimum(stock, self.target)
@@ -73,7 +114,23 @@ def _slope_constants(parameters: Parameters) -> tuple[float, float]:
 
 
 def stationary(parameters: Parameters) -> Stationary:
-    """Solve for normal times, or raise an `InputError` that names the assumption that fails."""
+    """Solve for normal times.
+
+    Parameters
+    ----------
+    parameters : Parameters
+        The economy. An `InputError` names any assumption of the paper's that it breaks.
+
+    Returns
+    -------
+    Stationary
+        The threshold and target, with the distribution and values that follow from them.
+
+    Examples
+    --------
+    >>> round(stationary(Parameters()).threshold, 2)
+    2.23
+    """
     rate, price = parameters.effective_rate, parameters.price
     carry = parameters.holding_cost + rate * price
     speed, floor = _slope_constants(parameters)

@@ -23,9 +23,16 @@ _MIXED_TARGETS = 16
 class Policy(NamedTuple):
     """In step n, search while the stock is at most `threshold[n]`; then buy up to a target.
 
-    `targets[n, j]` lists equally likely targets for a buyer whose stock is nearest j steps (the
-    last j serves all above). Without a quota there is usually one j, and without mixing one
-    target. A target beyond the quota's reach means buying the whole quota.
+    Parameters
+    ----------
+    step : float
+        The length of a time step, in weeks.
+    threshold : ndarray
+        By step, in units; negative when nobody searches.
+    targets : ndarray
+        `targets[n, j]` lists equally likely targets, in units, for a buyer whose stock is nearest
+        j steps (the last j serves all above). Without a quota there is usually one j, and without
+        mixing one target. A target beyond the quota's reach means buying the whole quota.
     """
 
     step: float

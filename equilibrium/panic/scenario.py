@@ -41,7 +41,9 @@ class Parameters(Settings):
 class Shock(Settings):
     """A rise in the cost of shopping, announced at week 0."""
 
-    search_cost: float = setting(50.0, "the cost from start to lifting", gt=0, le=1e12)
+    search_cost: float = setting(
+        50.0, "the cost per week of search, from start to lifting", gt=0, le=1e12
+    )
     start: _Week = setting(1.0, "the week restrictions begin")
     lifting: _Week = setting(5.0, "the week the cost starts to fall back")
     end: _Week = setting(8.0, "the week it is normal again")
@@ -55,7 +57,7 @@ class Shock(Settings):
 class Prices(Settings):
     """A price path before tax: linear between the listed weeks, and normal outside them."""
 
-    weeks: tuple[_Week, ...] = setting((0.0, 4.0, 8.0, 16.0), "rising dates")
+    weeks: tuple[_Week, ...] = setting((0.0, 4.0, 8.0, 16.0), "rising dates, in weeks")
     factors: tuple[_Factor, ...] = setting((1.0, 1.025, 1.025, 1.0), "price over normal price")
 
     @pydantic.model_validator(mode="after")
@@ -94,7 +96,7 @@ class Gift(Settings):
 class Quota(Settings):
     """A limit on each purchase, from week 0."""
 
-    units: float = setting(4.0, "the most that one visit may buy", gt=0, le=1e6)
+    units: float = setting(4.0, "the most units that one visit may buy", gt=0, le=1e6)
     end: _Week = setting(5.0, "the week the limit ends")
 
 

@@ -13,17 +13,32 @@ from equilibrium.panic.policy import Policy, make_policy, policy_value
 from equilibrium.panic.scenario import Scenario
 from stockout import InputError
 from stockout.arrays import Floats
+from stockout.display import Displayed
 
 
 @dataclass(frozen=True)
 class Welfare:
-    """Present values per household, relative to normal times."""
+    """Present values, in money per household, relative to normal times.
 
-    consumer_surplus: float  # CS
-    tax_revenue: float  # GR
-    government_expenditure: float  # GE
-    direct_loss: float  # LF: the shock's cost if nobody changed their habits
-    realised_surplus: float  # CS added up from the population's flows instead of from V
+    Parameters
+    ----------
+    consumer_surplus : float
+        CS: the change in households' expected payoff.
+    tax_revenue : float
+        GR: what the sales tax raises.
+    government_expenditure : float
+        GE: what the gift costs.
+    direct_loss : float
+        LF: the shock's effect if nobody changed their habits.
+    realised_surplus : float
+        CS added up from the population's flows, instead of from the value function.
+    """
+
+    consumer_surplus: float
+    tax_revenue: float
+    government_expenditure: float
+    direct_loss: float
+    realised_surplus: float
 
     @property
     def social_welfare(self) -> float:
@@ -32,14 +47,35 @@ class Welfare:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class Solution(Displayed):
     """An equilibrium of the panic model.
 
-    `path` has a row for each time step, and `distribution` the density of households' stocks
-    every quarter week. `stages` lists each attempt at the fixed point on the final grid.
-    `residual` is the integral of the gap between expected and realised availability.
-    `temperature` is that of the logit over purchases, and 0 unless buyers had to mix.
-    `surplus_spread` is half the range of CS over the last iterations of a solve that stalled.
+    Parameters
+    ----------
+    scenario : Scenario
+        What was solved.
+    stationary : Stationary
+        Normal times.
+    welfare : Welfare
+        Present values, relative to normal times.
+    residual : float
+        The integral, in weeks, of the gap between expected and realised availability.
+    converged : bool
+        Whether the residual is below 1e-4.
+    iterations : int
+        Evaluations of households' best response on the final grid.
+    temperature : float
+        That of the logit by which households mix, in money; 0 unless they had to.
+    surplus_spread : float
+        Half the range of consumer surplus over the last iterations of a solve that stalled.
+    policy : Policy
+        Households' rule.
+    path : DataFrame
+        Prices, availability, the rule and stocks, with a row for each time step.
+    distribution : DataFrame
+        The density of households' stocks, about every quarter week.
+    stages : DataFrame
+        Each attempt at the fixed point on the final grid.
     """
 
     scenario: Scenario
@@ -69,9 +105,21 @@ class Solution:
     def best_response(
         self, availability: ArrayLike, policy: Policy | None = None
     ) -> tuple[Policy, float]:
-        """The best rule under `availability` (one value a step), and its gain over `policy`.
+        """Find the best rule for a household that expects some other availability.
 
-        `policy` defaults to the equilibrium's, and must be on this solution's time steps.
+        Parameters
+        ----------
+        availability : array_like
+            The chance that a visit is served, in each time step.
+        policy : Policy, optional
+            A rule to compare with, on the same time steps; by default the equilibrium's.
+
+        Returns
+        -------
+        Policy
+            The best rule.
+        float
+            Its gain over `policy`, in money per household.
         """
         chances = np.array(availability, dtype=float)
         followed = self.policy if policy is None else policy
@@ -87,7 +135,13 @@ class Solution:
         return best, max(values[0] - values[1], 0.0)
 
     def results(self) -> dict[str, float | bool]:
-        """The headline values, by the names that the command line uses."""
+        """The headline values.
+
+        Returns
+        -------
+        dict
+            What `stockout solve` prints, by name.
+        """
         normal = ("threshold", "target", "searching_share", "stockless_share")
         solver = ("residual", "converged", "best_response_gain", "temperature", "surplus_spread")
         return {

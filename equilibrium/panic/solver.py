@@ -6,10 +6,11 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from equilibrium.panic.fixed_point import TOLERANCE, Iterate, Market, warm_start
+from equilibrium.panic.fixed_point import TOLERANCE, FixedPoint
 from equilibrium.panic.grid import Grid, build_grid
 from equilibrium.panic.household import optimise
 from equilibrium.panic.instruments import Terms, shelf_price, step_terms
+from equilibrium.panic.market import Market, warm_start
 from equilibrium.panic.normal_times import Stationary, stationary
 from equilibrium.panic.policy import Policy, make_policy
 from equilibrium.panic.population import Flows, advance, empty_flows
@@ -17,6 +18,7 @@ from equilibrium.panic.scenario import Scenario
 from equilibrium.panic.solution import Solution, Welfare
 from equilibrium.panic.welfare import discounted_weeks, realised_payoff
 from stockout import InputError, NoSolutionError, StockoutWarning
+from stockout.arguments import check_first_argument
 from stockout.arrays import Floats
 
 _COARSEST_STEP = 0.1
@@ -24,9 +26,24 @@ _MAX_CELLS = 4000
 
 
 def solve(scenario: Scenario) -> Solution:
-    """The rational-expectations equilibrium. Warns, and says so in `converged`, if it stalls."""
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"solve needs a panic Scenario, not {type(scenario).__name__}")
+    """Find the rational-expectations equilibrium that follows an announcement at week 0.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The economy, the shock and any instruments.
+
+    Returns
+    -------
+    Solution
+        The equilibrium. If the fixed point stalls there is a warning, and `converged` is False.
+
+    Examples
+    --------
+    >>> round(solve(Scenario(shock={"search_cost": 50})).welfare.consumer_surplus)
+    -132
+    """
+    check_first_argument(scenario, Scenario, "solve")
     normal, step = stationary(scenario.parameters), scenario.numerics.step
     _check_resolution(normal, step)
     top = max(normal.target + 6, 1.5 * normal.target) + (
@@ -38,9 +55,10 @@ def solve(scenario: Scenario) -> Solution:
         coarser = [build_grid(scenario, normal, step * 2**n, top) for n in range(doublings, 0, -1)]
         market = Market(grid)
         guess = warm_start(coarser, len(grid.price), step)
-        iterate = market.solve(guess, scenario.parameters.holding_cost)
+        search = FixedPoint(market.respond, step)
+        iterate = search.solve(guess, scenario.parameters.holding_cost)
         market.flows = empty_flows(grid, masses=True)
-        market.respond(iterate.availability, iterate.temperature)
+        search.evaluate(iterate.belief, iterate.temperature)
         if market.flows.masses[:, -4:].max() < 1e-12:
             break
         top *= 2
@@ -49,7 +67,7 @@ def solve(scenario: Scenario) -> Solution:
                 f"households want to hoard more than {top / 2:.0f} weeks of stock, the top of the "
                 "largest grid; use a larger numerics.step, or a smaller shock or price rise"
             )
-    solution = _assemble(scenario, normal, market, iterate, top)
+    solution = _assemble(scenario, normal, market, search, top)
     _warn(solution)
     return solution
 
@@ -71,10 +89,10 @@ def _check_resolution(normal: Stationary, step: float) -> None:
 
 
 def _assemble(
-    scenario: Scenario, normal: Stationary, market: Market, iterate: Iterate, top: float
+    scenario: Scenario, normal: Stationary, market: Market, search: FixedPoint, top: float
 ) -> Solution:
     grid, flows, parameters = market.grid, market.flows, scenario.parameters
-    edges = grid.step * np.arange(len(grid.price) + 1.0)
+    iterate, edges = search.stages[-1], grid.step * np.arange(len(grid.price) + 1.0)
     terms, policy = (
         step_terms(scenario, edges),
         make_policy(grid, market.decisions, iterate.temperature),
@@ -98,16 +116,16 @@ def _assemble(
         - _realised(normal, grid, calm_flows, step_terms(quiet, edges), edges),
     )
     converged = iterate.residual < TOLERANCE
-    stages = [(s.temperature, s.residual, s.value - calm_value) for s in market.stages]
+    stages = [(s.temperature, s.residual, s.value - calm_value) for s in search.stages]
     return Solution(
         scenario=scenario,
         stationary=normal,
         welfare=welfare,
         residual=iterate.residual,
         converged=converged,
-        iterations=len(market.values),
+        iterations=len(search.values),
         temperature=iterate.temperature,
-        surplus_spread=0.0 if converged else float(np.ptp(market.values[-100:])) / 2,
+        surplus_spread=0.0 if converged else float(np.ptp(search.values[-100:])) / 2,
         policy=policy,
         path=path,
         distribution=_distribution(grid, flows),

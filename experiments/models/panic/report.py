@@ -1,9 +1,63 @@
-"""The panic model's figures."""
+"""The panic model's sentences, tables and figures."""
 
+import math
 from typing import Any
 
+import pandas as pd
+
 from equilibrium.panic import Shock, Solution
+from experiments.models.adapter import bands
+from experiments.models.panic.verification import SERIES, binned_limits
+from experiments.montecarlo import Samples
 from experiments.output.charts import Band, Chart, Heatmap, Layer, Line, Panel, Shade
+from experiments.output.findings import Findings
+
+
+def describe(solution: Solution) -> Findings:
+    """The limit alone."""
+    welfare, path = solution.welfare, solution.path
+    short = path[path["availability"] < 0.99]
+    shortage = "The store keeps up with demand."
+    if len(short):
+        shortage = (
+            f"The store runs out in week {short['week'].iloc[0]:.2f}, and at worst "
+            f"{path['availability'].min():.0%} of visits end in a purchase."
+        )
+    summary = [
+        f"{shortage} Consumer surplus changes by {welfare.consumer_surplus:,.1f} a household; "
+        f"with unchanged habits the shock itself would cost {-welfare.direct_loss + 0.0:,.1f}."
+    ]
+    if solution.temperature > 0:
+        summary.append(
+            f"Buyers are almost indifferent between targets and mix, by a logit at temperature "
+            f"{solution.temperature:g}. A best response would gain "
+            f"{solution.best_response_gain:.2g}."
+        )
+    tables = {"path": path, "distribution": solution.distribution, "stages": solution.stages}
+    charts = [six_panels(solution), distribution_chart(solution)]
+    return Findings(summary, {}, tables, charts, ["stages"] if solution.temperature else [])
+
+
+def summarise(solution: Solution, agents: int, samples: Samples) -> Findings:
+    """Finite populations over the limit."""
+    surplus = samples["consumer_surplus"]
+    error = "in one run"
+    if len(surplus) > 1:
+        error = f"(standard error {surplus.std(ddof=1) / math.sqrt(len(surplus)):,.2g})"
+    summary = [
+        f"With {agents:,} shoppers consumer surplus is {surplus.mean():,.1f} {error}, against "
+        f"{solution.welfare.consumer_surplus:,.1f} in the limit."
+    ]
+    store = solution.scenario.store
+    if store.rule != "whole-order" or store.delivery_interval > 0:
+        summary.append(
+            "The limit assumes a steady supply and the same chance for every order, as under "
+            "the whole-order rule. This store differs, and its shoppers do not know it."
+        )
+    series = pd.DataFrame({"week": binned_limits(solution)["week"], **bands(samples, SERIES)})
+    tables = {"series": series, "path": solution.path, "distribution": solution.distribution}
+    charts = [six_panels(solution, agents, len(surplus)), distribution_chart(solution)]
+    return Findings(summary, {}, tables, charts)
 
 
 def phases(shock: Shock | None) -> list[Layer]:
