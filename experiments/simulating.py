@@ -29,10 +29,36 @@ def simulate(
     panel: str | Path | None = None,
     **options: Unpack[RunOptions],
 ) -> Outcome:
-    """Run finite populations beside the limit. Results are means over the replications.
+    """Run finite populations beside the limit.
 
-    `agents` is 10,000 by default, and 20,000 in the town. `panel` names a .parquet, .csv or .csv.gz
-    file for the micro data of the first replication.
+    Parameters
+    ----------
+    scenario : str, path or Scenario
+        A built-in name, a TOML file, or what `load_scenario` returned.
+    agents : int, optional
+        The size of each population: by default 10,000, and 20,000 in the town.
+    replications : int, default 1
+        The number of independent populations.
+    seed : int, default 0
+        Decides every random draw.
+    engine : {"fast", "simpy"}, default "fast"
+        Both give the same events.
+    panel : str or path, optional
+        A .parquet, .csv or .csv.gz file for the micro data of the first replication.
+    **options
+        Where the work runs and is stored, such as `out` and `workers`; see `RunOptions`.
+
+    Returns
+    -------
+    Outcome
+        `results` holds means over the replications, and their `standard_errors`.
+
+    Examples
+    --------
+    >>> import stockout
+    >>> outcome = stockout.simulate("panic", agents=1000, replications=4, seed=1)
+    >>> len(outcome.tables["replications"])
+    4
     """
     chosen = load_scenario(scenario)
     adapter = adapter_for(chosen.model)

@@ -13,7 +13,27 @@ from stockout.settings import BaseScenario
 
 
 def solve(scenario: ScenarioLike, **options: Unpack[RunOptions]) -> Outcome:
-    """Solve a scenario (a built-in name, a TOML file or a `Scenario`) in the mean-field limit."""
+    """Solve a scenario in the mean-field limit, with infinitely many agents.
+
+    Parameters
+    ----------
+    scenario : str, path or Scenario
+        A built-in name, a TOML file, or what `load_scenario` returned.
+    **options
+        Where the work runs and is stored, such as `out` and `workers`; see `RunOptions`.
+
+    Returns
+    -------
+    Outcome
+        `results` holds the headline values, and `tables` the paths and distributions.
+
+    Examples
+    --------
+    >>> import stockout
+    >>> outcome = stockout.solve("storage")
+    >>> outcome.results["converged"], round(outcome.results["max_stock"], 2)
+    (True, 7.8)
+    """
     chosen = load_scenario(scenario)
     adapter = adapter_for(chosen.model)
 

@@ -53,6 +53,7 @@ if TYPE_CHECKING:
         sweep,
         verify,
     )
+    from experiments.jobs import RunOptions
     from experiments.plotting import plot
 
 __version__ = "0.1.0"
@@ -65,6 +66,7 @@ __all__ = [
     "Outcome",
     "PanelColumns",
     "ReadOptions",
+    "RunOptions",
     "ScannerColumns",
     "StockoutError",
     "StockoutWarning",
@@ -107,6 +109,7 @@ __getattr__, __dir__ = lazy_exports(
         "experiments": """Outcome estimate_cycles estimate_msvar estimate_pass_through
             estimate_scanner estimate_time_use fetch load_scenario open_run recover replicate
             report scenario_text scenarios simulate solve sweep verify""",
+        "experiments.jobs": "RunOptions",
         "experiments.plotting": "plot",
     },
 )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import copy
 import os
 import re
 import tomllib
@@ -38,16 +39,38 @@ def built_in_files() -> dict[str, Path]:
 
 
 def scenarios() -> dict[str, str]:
-    """The built-in scenarios: name to title."""
+    """List the built-in scenarios.
+
+    Returns
+    -------
+    dict
+        Each name's title.
+    """
     return {name: _read(file)["title"] for name, file in built_in_files().items()}
 
 
 def load_scenario(
     scenario: ScenarioLike, overrides: Mapping[str, Any] | None = None
 ) -> BaseScenario:
-    """Return a checked scenario from a built-in name, a TOML file or another scenario.
+    """Read and check a scenario.
 
-    `overrides` maps dotted keys to values, as in `{"shock.start": 2}`.
+    Parameters
+    ----------
+    scenario : str, path or Scenario
+        A built-in name, a TOML file, or another scenario.
+    overrides : dict, optional
+        New values by dotted key, as in `{"shock.start": 2}`.
+
+    Returns
+    -------
+    Scenario
+        The model's own frozen settings, which `equilibrium.<model>.solve` and every command take.
+
+    Examples
+    --------
+    >>> import stockout
+    >>> stockout.load_scenario("panic", {"shock.start": 2}).shock.start
+    2.0
     """
     from stockout.settings import BaseScenario  # pydantic is slow to import
 
@@ -60,6 +83,7 @@ def load_scenario(
     else:
         raise InputError(f"a scenario is a name, a file or a Scenario, not {scenario!r}")
     try:
+        original = copy.deepcopy(values)
         for key, value in (overrides or {}).items():
             _override(values, key, value)
         version = values.pop("format", FORMAT)
@@ -67,9 +91,35 @@ def load_scenario(
             raise InputError(f"format: this stockout reads format {FORMAT}, not {version!r}")
         if "model" not in values:
             raise InputError(f'the file must start with model = "...", one of {", ".join(MODELS)}')
-        return adapter_for(values["model"]).scenario_type(**values)
+        loaded = adapter_for(values["model"]).scenario_type(**values)
     except InputError as error:
         raise InputError(f"{source}{error}") from None
+    _warn_of_reset_keys(original, overrides or {}, loaded)
+    return loaded
+
+
+def _warn_of_reset_keys(
+    original: dict[str, Any], overrides: Mapping[str, Any], loaded: BaseScenario
+) -> None:
+    """An override that is a whole table takes defaults for the keys that it omits."""
+    for table, given in overrides.items():
+        if not (isinstance(given, Mapping) and isinstance(original.get(table), dict)):
+            continue
+        now = loaded.model_dump(mode="json")[table]
+        reset = [
+            f"{table}.{key} ({value} becomes {now[key]})"
+            for key, value in original[table].items()
+            if key in now and key not in given and f"{table}.{key}" not in overrides
+            if now[key] != (list(value) if isinstance(value, tuple) else value)
+        ]
+        if reset:
+            warnings.warn(
+                f"a whole [{table}] table was given, which resets {', '.join(reset)}; to keep "
+                f"them, set {table}.KEY one by one, or give a sweep its points as a table "
+                "(--points, or points= in Python)",
+                StockoutWarning,
+                stacklevel=3,
+            )
 
 
 def parse_value(text: str) -> Any:
@@ -103,7 +153,7 @@ def _override(values: dict[str, Any], key: str, value: Any) -> None:
         values = values[table]
         if not isinstance(values, dict):
             raise InputError(f"{key}: '{table}' is a value, not a table")
-    values[last] = value
+    values[last] = dict(value) if isinstance(value, Mapping) else value
 
 
 def _locate(name: str | os.PathLike[str]) -> Path:

@@ -11,7 +11,18 @@ from stockout.settings import Settings
 
 
 def scenario_text(scenario: ScenarioLike) -> str:
-    """A file to edit, with every key. Tables and keys that are switched off are commented out."""
+    """Write a scenario as a TOML file to edit, with every key and its meaning.
+
+    Parameters
+    ----------
+    scenario : str, path or Scenario
+        A built-in name, a TOML file, or what `load_scenario` returned.
+
+    Returns
+    -------
+    str
+        The file's text. Tables and keys that are switched off are commented out.
+    """
     chosen = load_scenario(scenario)
     lines: list[str] = []
     if isinstance(scenario, str) and (file := built_in_files().get(scenario)):
