@@ -38,36 +38,58 @@ def recover(
     seed: int = 0,
     **options: Unpack[RunOptions],
 ) -> Outcome:
-    """Measure an estimator's bias, RMSE and coverage; `results["recovery"]` lists them.
+    """Measure an estimator's bias, RMSE and coverage on samples whose truth is known.
 
-    `estimator` is "msvar", "cycles", "scanner", "time-use" or "pass-through". `sizes` count
-    quarters for the first two, goods for the scanner, and households for the last two. Each
-    estimator has default sizes, and a default number of replications at each.
+    Parameters
+    ----------
+    estimator : str
+        "msvar", "cycles", "scanner", "time-use" or "pass-through".
+    sizes : sequence of int, optional
+        Sample sizes: quarters for "msvar" and "cycles", goods for "scanner", and households for
+        "time-use" and "pass-through". Each estimator has its own default.
+    replications : int, optional
+        Simulated samples of each size. Each estimator has its own default.
+    seed : int, default 0
+        The seed of every random draw.
+    **options
+        Where the work runs and is stored; see `RunOptions`.
+
+    Returns
+    -------
+    Outcome
+        `tables["recovery"]` has a row for each case, quantity and size.
+
+    Examples
+    --------
+    >>> import stockout
+    >>> outcome = stockout.recover("scanner", [80], replications=2, workers=1)
+    >>> outcome.results["unit"]
+    'goods'
     """
     kind = _study(estimator)
-    ladder = _ladder(kind, kind.sizes if sizes is None else sizes)
+    chosen = _checked_sizes(kind, kind.sizes if sizes is None else sizes)
     asked = kind.replications if replications is None else replications
     count = check_count(asked, "replications", least=2, most=_MAX_REPLICATIONS)
     check_run(1, seed, 0, bytes_per_agent=0)
 
     def compute(execution: Execution) -> Findings:
         study = kind()
-        batches = [_batch(study, "sample", size, count, seed) for size in ladder]
-        if population := kind.population(ladder[-1]):
+        batches = [_batch(study, "sample", size, count, seed) for size in chosen]
+        if population := kind.population(chosen[-1]):
             batches.append(_batch(study, "population", *population, seed))
         with warnings.catch_warnings():
             # The estimators warn about single samples; the study measures what they warn of.
             warnings.simplefilter("ignore", StockoutWarning)
             finished = run_batches(batches, execution)
-        samples = dict(zip(ladder, finished.samples, strict=False))
+        samples = dict(zip(chosen, finished.samples, strict=False))
         table = score(samples, study.truths(finished.samples[-1]))
-        found = describe(study, table, count) + study.remarks(table, samples)
+        found = describe(study, table, count) + study.extra_findings(table, samples)
         found.summary += [study.design, "± is one Monte Carlo standard error."]
-        head = {"estimator": estimator, "unit": study.unit, "sizes": ladder, "replications": count}
+        head = {"estimator": estimator, "unit": study.unit, "sizes": chosen, "replications": count}
         timing = {"simulate_seconds": finished.seconds, "reused": finished.reused}
         return Findings(results=head, timing=timing) + found
 
-    inputs = {"estimator": estimator, "sizes": ladder, "replications": count}
+    inputs = {"estimator": estimator, "sizes": chosen, "replications": count}
     return run_command(
         "recover", estimator, inputs, compute, title=kind.title, seed=seed, **options
     )
@@ -81,21 +103,21 @@ def _study(estimator: str) -> type[Study]:
     return kind
 
 
-def _ladder(kind: type[Study], sizes: Sequence[float]) -> list[int]:
+def _checked_sizes(kind: type[Study], sizes: Sequence[float]) -> list[int]:
     least, most = kind.limits
     listed = np.ravel(np.array(sizes, dtype=object))
     name = f"sizes: the number of {kind.unit}"
-    ladder = sorted({check_count(size, name, least=least, most=most) for size in listed})
-    if not 1 <= len(ladder) <= _MAX_SIZES:
+    chosen = sorted({check_count(size, name, least=least, most=most) for size in listed})
+    if not 1 <= len(chosen) <= _MAX_SIZES:
         example = ",".join(map(str, kind.sizes))
         raise InputError(f"sizes: give 1 to {_MAX_SIZES} numbers of {kind.unit}, as in {example}")
-    needed = kind.bytes_per_unit * ladder[-1]
-    require_memory(needed, f"a sample of {ladder[-1]:,} {kind.unit}", "use smaller sizes")
-    return ladder
+    needed = kind.bytes_per_unit * chosen[-1]
+    require_memory(needed, f"a sample of {chosen[-1]:,} {kind.unit}", "use smaller sizes")
+    return chosen
 
 
 def _batch(study: Study, role: str, size: int, count: int, seed: int) -> Batch:
     # Every size has its own draws, so that rows of the table are independent across sizes.
-    trial = study.trial if role == "sample" else study.census
+    trial = study.trial if role == "sample" else study.population_sample
     work = partial(trial, size, stream_key(seed, size, role))
     return Batch(f"{role} of {size}", work, count, study.bytes_per_unit * size, cost=size)

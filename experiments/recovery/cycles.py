@@ -13,9 +13,9 @@ from empirics.series import read_series
 from equilibrium.inventory import Scenario, solve
 from experiments.montecarlo import Sample, Samples
 from experiments.output.findings import Findings
-from experiments.recovery.economy import US_TREND, history
+from experiments.recovery.inventory_economy import US_TREND, simulated_quarters
 from experiments.recovery.scoring import mean_and_error
-from experiments.recovery.study import ALPHA, Study, Truth, key
+from experiments.recovery.study import ALPHA, Study, Truth, label
 from stockout.arrays import Floats
 
 _TRENDS = {"no trend": 0.0, "trend": US_TREND}
@@ -33,7 +33,7 @@ class CycleStudy(Study):
     limits = (40, 5000)
     replications = 150
     bytes_per_unit = 10_000
-    pictured = tuple(_QUANTITIES.values())
+    plotted = tuple(_QUANTITIES.values())
     design = (
         f"The inventory economy runs without a trend, and with one of {US_TREND:.1%} a quarter. "
         "The truth is its long-run ratio of sums, each change being relative to GDP as its phase "
@@ -49,7 +49,7 @@ class CycleStudy(Study):
 
     def _phases(self, size: int, seed: int, number: int) -> dict[str, pd.DataFrame]:
         """Each economy's dated phases, with GDP at their start."""
-        series, found = history(self.solution, size, seed, number), {}
+        series, found = simulated_quarters(self.solution, size, seed, number), {}
         for name, trend in _TRENDS.items():
             panel = quarterly_panel(series, self.solution.scenario.replace(panel={"trend": trend}))
             data = read_series(panel, ["gdp", "inventory_investment"])
@@ -66,30 +66,32 @@ class CycleStudy(Study):
                 ends = _resampled(phases[phases["phase"] == phase], random)
                 for column, average in _AVERAGES.items():
                     estimate = averages.loc[phase, column]
-                    found[key(f"{name}, {average}", quantity)] = [estimate, *ends[column]]
+                    found[label(f"{name}, {average}", quantity)] = [estimate, *ends[column]]
         return found
 
-    def census(self, size: int, seed: int, number: int) -> Sample:
+    def population_sample(self, size: int, seed: int, number: int) -> Sample:
         found = {}
         for name, phases in self._phases(size, seed, number).items():
             changes = phases[["component_change", "output_change"]].div(phases["level"], axis=0)
             for phase, quantity in _QUANTITIES.items():
                 part, total = changes[phases["phase"] == phase].sum()
-                found[key(name, quantity)] = part / total
+                found[label(name, quantity)] = part / total
         return found
 
-    def truths(self, census: Samples) -> list[Truth]:
+    def truths(self, population: Samples) -> list[Truth]:
         return [
-            Truth(f"{name}, {average}", quantity, *mean_and_error(census[key(name, quantity)]))
+            Truth(
+                f"{name}, {average}", quantity, *mean_and_error(population[label(name, quantity)])
+            )
             for name in _TRENDS
             for average in _AVERAGES.values()
-            for quantity in self.pictured
+            for quantity in self.plotted
         ]
 
-    def remarks(self, table: pd.DataFrame, samples: Mapping[int, Samples]) -> Findings:
+    def extra_findings(self, table: pd.DataFrame, samples: Mapping[int, Samples]) -> Findings:
         truth = table.groupby(["case", "quantity"])["truth"].first()
         flat, growing = (
-            " and ".join(f"{truth[f'{name}, mean', share]:.2f}" for share in self.pictured)
+            " and ".join(f"{truth[f'{name}, mean', share]:.2f}" for share in self.plotted)
             for name in _TRENDS
         )
         shares = f"{flat} without the trend, and {growing} with it"

@@ -11,9 +11,11 @@ from empirics.time_use import DiaryColumns, fit_time_use
 from equilibrium.shopping import Scenario, solve
 from experiments.montecarlo import Sample, Samples
 from experiments.recovery.scoring import mean_and_error
-from experiments.recovery.study import ALPHA, Study, Truth, key
+from experiments.recovery.study import ALPHA, Study, Truth, label
 
-_CENSUSES = 25  # each of four times the largest sample, so the truth has a tenth of its error
+_POPULATION_SAMPLES = (
+    25  # each of four times the largest sample, so the truth has a tenth of its error
+)
 
 
 class _HouseholdStudy(Study):
@@ -27,9 +29,9 @@ class _HouseholdStudy(Study):
     @classmethod
     def population(cls, largest: int) -> tuple[int, int]:
         # Small samples have a bias of their own, which must not pass for the truth.
-        return 4 * max(largest, cls.sizes[-1]), _CENSUSES
+        return 4 * max(largest, cls.sizes[-1]), _POPULATION_SAMPLES
 
-    def sections(self, size: int, seed: int, number: int) -> list[pd.DataFrame]:
+    def cross_sections(self, size: int, seed: int, number: int) -> list[pd.DataFrame]:
         return list(household_years(self.solution, size, seed, replication=number))
 
 
@@ -37,8 +39,8 @@ def _intervals(fit: Regression) -> pd.DataFrame:
     return fit.conf_int(ALPHA).assign(estimate=fit.params)[["estimate", "low", "high"]]
 
 
-def _truth(census: Samples, case: str, quantity: str, source: str) -> Truth:
-    return Truth(case, quantity, *mean_and_error(census[key(source, quantity)][:, 0]))
+def _truth(population: Samples, case: str, quantity: str, source: str) -> Truth:
+    return Truth(case, quantity, *mean_and_error(population[label(source, quantity)][:, 0]))
 
 
 class TimeUseStudy(_HouseholdStudy):
@@ -49,7 +51,7 @@ class TimeUseStudy(_HouseholdStudy):
     replications = 120
     bytes_per_unit = 5000
     years = 3
-    pictured = ("retired", "top third", "ten years of age")
+    plotted = ("retired", "top third", "ten years of age")
     design = (
         "Households of the shopping model report their minutes once, with classical errors, or "
         "in three years, with errors clustered by household. 'Fixed cut-off' draws the line of the "
@@ -62,27 +64,29 @@ class TimeUseStudy(_HouseholdStudy):
     def __init__(self) -> None:
         super().__init__()
         # Any line near the tertile will do, since the truth is taken at the same line.
-        workers = self.sections(50_000, 0, 0)[-1].query("retired == 0")
+        workers = self.cross_sections(50_000, 0, 0)[-1].query("retired == 0")
         self.cut_off = workers["income"].quantile(2 / 3)
 
     def trial(self, size: int, seed: int, number: int) -> Sample:
-        sections, found = self.sections(size, seed, number), {}
-        panel = pd.concat(sections)
+        cross_sections, found = self.cross_sections(size, seed, number), {}
+        panel = pd.concat(cross_sections)
         is_top = (panel["income"] > self.cut_off) & (panel["retired"] == 0)
         marked = panel.drop(columns="income").assign(top_tertile=is_top.astype(float))
         fits = (
-            fit_time_use(sections[-1]),
+            fit_time_use(cross_sections[-1]),
             fit_time_use(panel),
             fit_time_use(marked, columns=DiaryColumns(controls=["top_tertile"])),
         )
         for case, fit in zip(self._CASES, fits, strict=True):
             fitted = _intervals(fit.regressions["auxiliary"])
-            for quantity, (term, scale) in zip(self.pictured, self._TERMS, strict=True):
-                found[key(case, quantity)] = scale * fitted.loc[term]
+            for quantity, (term, scale) in zip(self.plotted, self._TERMS, strict=True):
+                found[label(case, quantity)] = scale * fitted.loc[term]
         return found
 
-    def truths(self, census: Samples) -> list[Truth]:
-        return [_truth(census, case, name, case) for case in self._CASES for name in self.pictured]
+    def truths(self, population: Samples) -> list[Truth]:
+        return [
+            _truth(population, case, name, case) for case in self._CASES for name in self.plotted
+        ]
 
 
 class PassThroughStudy(_HouseholdStudy):
@@ -93,7 +97,7 @@ class PassThroughStudy(_HouseholdStudy):
     replications = 120
     bytes_per_unit = 8000
     years = 10
-    pictured = ("permanent", "transitory")
+    plotted = ("permanent", "transitory")
     design = (
         "Households of the shopping model are followed for ten years. The truth is the whole "
         "population's regression on the true shocks. 'Ratio, own limit' is scored against the "
@@ -102,17 +106,17 @@ class PassThroughStudy(_HouseholdStudy):
     _RATIO, _OWN, _SHOCKS = "covariance ratio", "ratio, own limit", "observed shocks"
 
     def trial(self, size: int, seed: int, number: int) -> Sample:
-        fitted = _intervals(fit_pass_through(pd.concat(self.sections(size, seed, number))))
+        fitted = _intervals(fit_pass_through(pd.concat(self.cross_sections(size, seed, number))))
         return {
-            key(case, term): fitted.loc[prefix + term]
+            label(case, term): fitted.loc[prefix + term]
             for case, prefix in ((self._RATIO, ""), (self._OWN, ""), (self._SHOCKS, "true_"))
-            for term in self.pictured
+            for term in self.plotted
         }
 
-    def truths(self, census: Samples) -> list[Truth]:
+    def truths(self, population: Samples) -> list[Truth]:
         sources = {self._RATIO: self._SHOCKS, self._OWN: self._OWN, self._SHOCKS: self._SHOCKS}
         return [
-            _truth(census, case, term, source)
+            _truth(population, case, term, source)
             for case, source in sources.items()
-            for term in self.pictured
+            for term in self.plotted
         ]

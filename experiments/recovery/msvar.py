@@ -14,10 +14,10 @@ from equilibrium.inventory import Scenario, solve
 from experiments.montecarlo import Sample, Samples
 from experiments.output.charts import Chart, Line, Panel, Points
 from experiments.output.findings import Findings
-from experiments.recovery.economy import US_TREND, history
+from experiments.recovery.inventory_economy import US_TREND, simulated_quarters
 from experiments.recovery.reporting import with_errors
 from experiments.recovery.scoring import mean_and_error
-from experiments.recovery.study import ALPHA, NO_ESTIMATE, Study, Truth, key
+from experiments.recovery.study import ALPHA, NO_ESTIMATE, Study, Truth, label
 from stockout import InputError, NoSolutionError
 
 _METHODS: tuple[Method, ...] = ("joint", "staged")
@@ -65,7 +65,7 @@ class RegimeStudy(Study):
     limits = (40, 5000)
     replications = 40
     bytes_per_unit = 10_000
-    pictured = ("recession mean", "own lag", "volatile variance", "recession persistence")
+    plotted = ("recession mean", "own lag", "volatile variance", "recession persistence")
     design = (
         "Two series follow the estimator's own model, with one lag and switching means and "
         "covariances. Estimates are posterior medians from one chain of 1,000 draws, and "
@@ -78,33 +78,33 @@ class RegimeStudy(Study):
 
     def trial(self, size: int, seed: int, number: int) -> Sample:
         own = msvar.simulate(_TRUTH, size, stream_key(seed, number, "series"))
-        quarters = history(self.solution, size + 1, seed, number)
+        quarters = simulated_quarters(self.solution, size + 1, seed, number)
         panel = quarterly_panel(quarters, self.solution.scenario, seed, replication=number)
         accounts, found = read_series(panel, _SERIES), {}
         chain = stream_key(seed, number, "chain")
         for method in _METHODS:
             fit = _fit(own.data, method, chain, ("means", "covariance"))
             for quantity, (block, place) in _PLACES.items():
-                found[key(method, quantity)] = _band(fit, block, place)
-            found[key(method, _OWN)] = _regimes(fit, own.regime_path, own.volatility_path)
+                found[label(method, quantity)] = _band(fit, block, place)
+            found[label(method, _OWN)] = _regimes(fit, own.regime_path, own.volatility_path)
             fit = _fit(accounts, method, chain, ("means", "lags", "covariance"))
-            found[key(method, _NONE)] = _regimes(fit)
+            found[label(method, _NONE)] = _regimes(fit)
         return found
 
-    def truths(self, census: Samples) -> list[Truth]:
+    def truths(self, population: Samples) -> list[Truth]:
         return [
             Truth(method, quantity, getattr(_TRUTH, block)[place])
             for method in _METHODS
             for quantity, (block, place) in _PLACES.items()
         ]
 
-    def remarks(self, table: pd.DataFrame, samples: Mapping[int, Samples]) -> Findings:
+    def extra_findings(self, table: pd.DataFrame, samples: Mapping[int, Samples]) -> Findings:
         rows = []
         for data in (_OWN, _NONE):
             for method in _METHODS:
                 for size, sample in samples.items():
                     row = {"data": data, "method": method, "size": size}
-                    for name, values in zip(_MEASURES, sample[key(method, data)].T, strict=True):
+                    for name, values in zip(_MEASURES, sample[label(method, data)].T, strict=True):
                         row[name], row[f"{name}_se"] = mean_and_error(values)
                     rows.append(row)
         regimes = pd.DataFrame(rows)

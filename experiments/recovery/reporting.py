@@ -6,7 +6,14 @@ import pandas as pd
 
 from experiments.output.charts import Chart, Layer, Line, Panel, Points, Rule
 from experiments.output.findings import Findings
-from experiments.recovery.scoring import BIASED, FEWEST, SHORT, SOUND, UNDECIDED, WIDE
+from experiments.recovery.scoring import (
+    BIASED,
+    MIN_REPLICATIONS,
+    NO_FAULT,
+    TOO_FEW,
+    TOO_WIDE,
+    UNDER_COVERS,
+)
 from experiments.recovery.study import LEVEL, Study
 from stockout.arrays import Floats
 
@@ -27,7 +34,7 @@ def describe(study: Study, table: pd.DataFrame, replications: int) -> Findings:
     size = table["size"].max()
     largest = table[table["size"] == size]
     summary = [_headline(largest, f"With {size:,} {study.unit}", replications)]
-    if replications >= FEWEST:
+    if replications >= MIN_REPLICATIONS:
         summary += [
             _sentence(str(case), rows) for case, rows in largest.groupby("case", sort=False)
         ]
@@ -37,16 +44,17 @@ def describe(study: Study, table: pd.DataFrame, replications: int) -> Findings:
             "in any row."
         )
     tables = {"largest_samples": _readable(largest), "recovery": table, "bars": _bars(table)}
-    charts = [_chart(study, table, quantity) for quantity in study.pictured]
+    charts = [_chart(study, table, quantity) for quantity in study.plotted]
     return Findings(summary, {"recovery": table}, tables, charts, ["largest_samples"])
 
 
 def _headline(rows: pd.DataFrame, opening: str, replications: int) -> str:
-    if replications < FEWEST:
-        return f"{replications} replications are too few for a verdict; use at least {FEWEST}."
+    if replications < MIN_REPLICATIONS:
+        fix = f"use at least {MIN_REPLICATIONS}"
+        return f"{replications} replications are too few for a verdict; {fix}."
     return (
-        f"{opening}, {(rows['verdict'] == SOUND).sum()} of {len(rows)} estimates show neither bias "
-        f"nor faulty {LEVEL:.0%} intervals in {replications:,} replications."
+        f"{opening}, {(rows['verdict'] == NO_FAULT).sum()} of {len(rows)} estimates show neither "
+        f"bias nor faulty {LEVEL:.0%} intervals in {replications:,} replications."
     )
 
 
@@ -62,16 +70,16 @@ def _sentence(case: str, rows: pd.DataFrame) -> str:
     parts = []
     if names := listed(BIASED):
         parts.append(f"biased for {names}")
-    if names := listed(SHORT):
+    if names := listed(UNDER_COVERS):
         worst = rows[rows["cause"] != ""].sort_values("coverage", kind="stable").iloc[0]
         parts.append(
             f"covers too rarely for {names} (down to {worst.coverage:.0%}, from {worst.cause})"
         )
-    if names := listed(WIDE):
+    if names := listed(TOO_WIDE):
         parts.append(f"intervals too wide for {names}")
-    if names := listed(UNDECIDED):
+    if names := listed(TOO_FEW):
         parts.append(f"too few estimates to judge {names}")
-    return f"{case[0].upper()}{case[1:]}: {'; '.join(parts) or SOUND}."
+    return f"{case[0].upper()}{case[1:]}: {'; '.join(parts) or NO_FAULT}."
 
 
 def _readable(rows: pd.DataFrame) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from abm.rationing import scanner_panel
 from empirics.scanner import fit_scanner
 from equilibrium.rationing import Scenario, sales_by_age, solve
 from experiments.montecarlo import Sample, Samples
-from experiments.recovery.study import ALPHA, NO_ESTIMATE, Study, Truth, key
+from experiments.recovery.study import ALPHA, NO_ESTIMATE, Study, Truth, label
 from stockout import InputError, NoSolutionError
 
 _AGES = (10, 45, 80)  # weeks; the model's curve peaks near the second
@@ -32,7 +32,7 @@ class ScannerStudy(Study):
     limits = (80, 1_000_000)
     replications = 40
     bytes_per_unit = 50_000
-    pictured = ("curve at 45 weeks",)
+    plotted = ("curve at 45 weeks",)
     design = (
         "Each good is followed for 399 weeks, in blocks of 8. The truth is the rationing model's "
         "curve of expected sales, in percent; in the placebo no firm rations, so it is 0. "
@@ -55,12 +55,12 @@ class ScannerStudy(Study):
             curves = _curves(panels[rations], list(cases), options)
             for clusters, case in cases.items():
                 for age in _AGES:
-                    found[key(case, _quantity(age))] = (
+                    found[label(case, _quantity(age))] = (
                         curves[clusters].loc[age] if curves else NO_ESTIMATE
                     )
         return found
 
-    def truths(self, census: Samples) -> list[Truth]:
+    def truths(self, population: Samples) -> list[Truth]:
         curves = {
             rations: sales_by_age(solution).set_index("week")["curve"]
             for rations, solution in self.economies.items()

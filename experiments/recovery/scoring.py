@@ -9,13 +9,13 @@ import pandas as pd
 from scipy.special import bdtr, bdtrc, ndtri, stdtrit
 
 from experiments.montecarlo import Samples
-from experiments.recovery.study import ALPHA, LEVEL, Truth, key
+from experiments.recovery.study import ALPHA, LEVEL, Truth, label
 from stockout.arrays import Floats
 
 SIGNIFICANCE = 0.001  # of each two-sided test; strict, since a table has dozens of rows
-FEWEST = 20  # replications below which no row is cleared
-SOUND, UNDECIDED = "no fault found", "too few replications"
-BIASED, SHORT, WIDE = "biased", "under-covers", "too wide"
+MIN_REPLICATIONS = 20  # replications below which no row is cleared
+NO_FAULT, TOO_FEW = "no fault found", "too few replications"
+BIASED, UNDER_COVERS, TOO_WIDE = "biased", "under-covers", "too wide"
 _MEASURES = ("mean", "bias", "rmse", "coverage", "width_ratio")
 
 
@@ -29,7 +29,7 @@ def score(samples: Mapping[int, Samples], truths: Sequence[Truth]) -> pd.DataFra
     """One row for each case, quantity and size."""
     return pd.DataFrame(
         {"case": truth.case, "quantity": truth.quantity, "size": size}
-        | measure(sample[key(truth.case, truth.quantity)], truth)
+        | measure(sample[label(truth.case, truth.quantity)], truth)
         for truth in truths
         for size, sample in samples.items()
     )
@@ -42,7 +42,7 @@ def measure(trials: Floats, truth: Truth) -> dict[str, Any]:
     row: dict[str, Any] = {"truth": truth.value, "truth_se": truth.error, "count": count}
     row |= {name + end: math.nan for name in _MEASURES for end in ("", "_se")}
     if count < 2:
-        return row | {"verdict": UNDECIDED, "cause": ""}
+        return row | {"verdict": TOO_FEW, "cause": ""}
     row["mean"], row["mean_se"] = mean_and_error(estimates)
     row["bias"], row["bias_se"] = row["mean"] - truth.value, math.hypot(row["mean_se"], truth.error)
     squares, squares_error = mean_and_error((estimates - truth.value) ** 2)
@@ -72,16 +72,16 @@ def _judge(row: Mapping[str, Any], covered: int) -> dict[str, str]:
     count, tail = row["count"], SIGNIFICANCE / 2
     reach = -stdtrit(count - 1, tail)
     ratio, ratio_error = row["width_ratio"], row["width_ratio_se"]
-    is_wide = count >= FEWEST and math.log(ratio) > reach * ratio_error / ratio
+    is_wide = count >= MIN_REPLICATIONS and math.log(ratio) > reach * ratio_error / ratio
     faults = {
         BIASED: abs(row["bias"]) > reach * row["bias_se"],
-        SHORT: bdtr(covered, count, LEVEL) < tail,
-        WIDE: bdtrc(covered - 1, count, LEVEL) < tail or (is_wide and row["coverage"] >= LEVEL),
+        UNDER_COVERS: bdtr(covered, count, LEVEL) < tail,
+        TOO_WIDE: bdtrc(covered - 1, count, LEVEL) < tail or (is_wide and row["coverage"] >= LEVEL),
     }
     verdict = ", ".join(name for name, found in faults.items() if found)
     return {
-        "verdict": verdict or (SOUND if count >= FEWEST else UNDECIDED),
-        "cause": _cause(row) if faults[SHORT] else "",
+        "verdict": verdict or (NO_FAULT if count >= MIN_REPLICATIONS else TOO_FEW),
+        "cause": _cause(row) if faults[UNDER_COVERS] else "",
     }
 
 

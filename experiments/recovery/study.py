@@ -24,7 +24,7 @@ class Truth(NamedTuple):
     error: float = 0.0
 
 
-def key(case: str, quantity: str) -> str:
+def label(case: str, quantity: str) -> str:
     """The name under which a trial reports an estimate and the two ends of its interval."""
     return f"{case}: {quantity}"
 
@@ -39,25 +39,25 @@ class Study(ABC):
     replications: ClassVar[int]
     bytes_per_unit: ClassVar[float]
     design: ClassVar[str]  # a sentence or two on the data and the truth
-    pictured: ClassVar[tuple[str, ...]]  # the quantities that get a figure
+    plotted: ClassVar[tuple[str, ...]]  # the quantities that get a figure
 
     @abstractmethod
     def trial(self, size: int, seed: int, number: int) -> Sample:
-        """Simulate one sample, and give (estimate, low, high) under each truth's `key`."""
+        """Simulate one sample, and give (estimate, low, high) under each truth's `label`."""
 
     @abstractmethod
-    def truths(self, census: Samples) -> list[Truth]:
-        """The rows of the table. A study with a `population` is given its `census` samples."""
+    def truths(self, population: Samples) -> list[Truth]:
+        """The rows of the table. A study with a `population` is given its samples."""
 
     @classmethod
     def population(cls, largest: int) -> tuple[int, int] | None:
         """The size and number of the samples that give the truth, if it has no closed form."""
         return None
 
-    def census(self, size: int, seed: int, number: int) -> Sample:
+    def population_sample(self, size: int, seed: int, number: int) -> Sample:
         """One of those samples."""
         return self.trial(size, seed, number)
 
-    def remarks(self, table: pd.DataFrame, samples: Mapping[int, Samples]) -> Findings:
+    def extra_findings(self, table: pd.DataFrame, samples: Mapping[int, Samples]) -> Findings:
         """Whatever the study measures besides bias, RMSE and coverage."""
         return Findings()

@@ -53,7 +53,7 @@ def test_monte_carlo_errors_match_the_spread_of_repeated_studies():
         ratio = studies[f"{name}_se"].mean() / studies[name].std()
         assert abs(ratio - 1) < 4 / math.sqrt(2 * 400)
     # Three tests at 0.1% each: more than 6 false alarms in 400 has a chance of 1 in 4,000.
-    assert (studies["verdict"] != scoring.SOUND).sum() <= 6
+    assert (studies["verdict"] != scoring.NO_FAULT).sum() <= 6
 
 
 @given(st.lists(st.floats(-1e3, 1e3).map(lambda x: round(x, 6)), min_size=2, max_size=30))
@@ -65,8 +65,8 @@ def test_the_squared_error_is_bias_and_variance(estimates):
 
 def test_missing_estimates_are_counted_and_missing_intervals_do_not_cover():
     row = scoring.measure(np.array([[0, -1, 1], [1, np.nan, np.nan], [np.nan] * 3]), ZERO)
-    assert (row["count"], row["coverage"], row["verdict"]) == (2, 0.5, scoring.UNDECIDED)
-    assert scoring.measure(np.full((30, 3), np.nan), ZERO)["verdict"] == scoring.UNDECIDED
+    assert (row["count"], row["coverage"], row["verdict"]) == (2, 0.5, scoring.TOO_FEW)
+    assert scoring.measure(np.full((30, 3), np.nan), ZERO)["verdict"] == scoring.TOO_FEW
 
 
 def test_a_doubtful_truth_is_not_taken_for_bias():
@@ -100,7 +100,7 @@ def test_the_command_resumes_and_draws(cli, tmp_path):
     assert (tmp_path / "run" / "figures" / "curve_at_45_weeks.png").exists()
     assert more.results == experiments.recover("scanner", 160, replications=3, workers=1).results
     truth = {(row["case"], row["quantity"]): row["truth"] for row in more.results["recovery"]}
-    # From an independent reference calculation.
+    # From a model-written calculation of the curve, made apart from this package.
     assert truth["OLS", "curve at 45 weeks"] == pytest.approx(2.377, abs=5e-4)
     assert truth["placebo", "curve at 45 weeks"] == 0
 
@@ -128,7 +128,7 @@ def test_only_the_trend_makes_the_shares_differ():
 
 @pytest.mark.slow
 def test_the_ratio_overstates_permanent_pass_through_only(monkeypatch):
-    monkeypatch.setattr("experiments.recovery.households._CENSUSES", 4)
+    monkeypatch.setattr("experiments.recovery.households._POPULATION_SAMPLES", 4)
     table = rows(experiments.recover("pass-through", [5200], replications=20, workers=1))
     biased = table.index[table["verdict"].str.contains("biased")]
     assert list(biased) == [("covariance ratio", "permanent")]
@@ -137,7 +137,7 @@ def test_the_ratio_overstates_permanent_pass_through_only(monkeypatch):
 
 @pytest.mark.slow
 def test_time_use_finds_the_populations_coefficients(monkeypatch):
-    monkeypatch.setattr("experiments.recovery.households._CENSUSES", 6)
+    monkeypatch.setattr("experiments.recovery.households._POPULATION_SAMPLES", 6)
     table = rows(experiments.recover("time-use", [650], replications=20, workers=1))
     assert (table["bias"].abs() < 4 * table["bias_se"]).all()
     assert (table["truth"] > 4 * table["truth_se"]).all()
