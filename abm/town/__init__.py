@@ -4,8 +4,7 @@ from abm.town.agents import Shopper, Store
 from abm.town.run import Run
 from abm.town.simulation import simulate
 from abm.town.suppliers import Firm, Retailer
-from equilibrium.town.scenario import Scenario
-from equilibrium.town.solution import Solution, solve
+from equilibrium.town import Scenario, Solution, solve
 
 __all__ = [
     "Firm",
