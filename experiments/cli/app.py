@@ -3,8 +3,6 @@
 import dataclasses
 import functools
 import inspect
-import re
-import sys
 from collections.abc import Callable
 from decimal import Decimal
 from pathlib import Path
@@ -12,6 +10,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 
 import typer
 
+from experiments.cli.messages import printable, tell  # noqa: F401
 from stockout import InputError, __version__
 
 # Plain help: rich's takes longer to import than all the rest of start-up.
@@ -32,7 +31,13 @@ Overrides = Annotated[
     typer.Option("--set", metavar="TABLE.KEY=VALUE", help="Override one key; may be repeated."),
 ]
 Seed = Annotated[int, typer.Option(min=0, help="The seed of every random draw.")]
-EngineName = Annotated[str, typer.Option(metavar="fast|simpy", help="The simulation engine.")]
+EngineName = Annotated[
+    str | None,
+    typer.Option(metavar="fast|simpy", help="The engine. [default: fast; simpy for subclasses]"),
+]
+RulesFile = Annotated[
+    Path | None, typer.Option(metavar="FILE.py", help="Run your own agents' rules from this file.")
+]
 
 
 def _flag(name: str, kind: Any, default: Any, *spelling: str, **extra: Any) -> inspect.Parameter:
@@ -145,16 +150,6 @@ def parse_count(text: str, flag: str) -> int:
 def parse_counts(text: str, flag: str) -> list[int]:
     """Whole numbers with commas between them."""
     return [parse_count(item, flag) for item in text.split(",")]
-
-
-def printable(text: str) -> str:
-    """Keep users' text from sending control sequences to a terminal."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "\ufffd", text)
-
-
-def tell(message: str) -> None:
-    """Print to standard error."""
-    print(printable(message), file=sys.stderr)
 
 
 def _print_version(asked: bool) -> None:

@@ -15,8 +15,8 @@ from experiments.cli.app import (
     command,
     parse_count,
     parse_counts,
-    printable,
 )
+from experiments.cli.messages import printable
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 

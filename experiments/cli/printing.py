@@ -5,8 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from experiments.cli.app import printable, tell
-from experiments.output.findings import Outcome, cell
+from experiments.cli.messages import printable, tell
+from experiments.output.findings import Outcome
+from experiments.output.values import cell
 
 FORMAT = 1
 _MAX_ROWS = 40
