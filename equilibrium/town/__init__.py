@@ -2,10 +2,12 @@
 
 from equilibrium.panic import Gift, Numerics, Parameters, Prices, Quota, Shock, Tax
 from equilibrium.town.scenario import (
+    Calibration,
     CostShock,
     Firms,
     Learning,
     Retailers,
+    Scare,
     Scenario,
     Shoppers,
     Stores,
@@ -14,6 +16,7 @@ from equilibrium.town.solution import Solution
 from equilibrium.town.solver import solve
 
 __all__ = [
+    "Calibration",
     "CostShock",
     "Firms",
     "Gift",
@@ -23,6 +26,7 @@ __all__ = [
     "Prices",
     "Quota",
     "Retailers",
+    "Scare",
     "Scenario",
     "Shock",
     "Shoppers",

@@ -1,5 +1,6 @@
 """The keys of a town: the panic model's tables, and its own. `units.py` has the units."""
 
+import contextlib
 import copy
 from typing import Any, Literal, Self
 
@@ -7,6 +8,7 @@ import pydantic
 
 from equilibrium import panic
 from equilibrium.rationing.scenario import Parameters as FirmParameters
+from equilibrium.town.normal_times import calibrated
 from stockout.settings import Settings, setting
 
 
@@ -22,6 +24,20 @@ class Shoppers(Settings):
     alarm_units: float = setting(2.0, "units added to threshold and target", ge=0, le=100)
     alarm_weeks: float = setting(3.0, "weeks that an alarm lasts", ge=0, le=1e6)
     compare: float = setting(0.15, "the chance that a trip compares two stores", ge=0, le=1)
+    expectations: Literal["panic", "town"] = setting(
+        "panic", "whose shortage the rational expect: the panic model's, or this town's"
+    )
+    storage: float | Literal["target"] | None = setting(
+        None, 'the most units that a household can hold; "target" if a normal purchase fills it'
+    )
+
+    @pydantic.field_validator("storage", mode="wrap")
+    @classmethod
+    def _check_storage(cls, value: Any, parse: pydantic.ValidatorFunctionWrapHandler) -> Any:
+        with contextlib.suppress(pydantic.ValidationError):
+            if (parsed := parse(value)) in (None, "target") or parsed > 0:
+                return parsed
+        raise ValueError(f'must be a number of units above 0, or "target", but is {value!r}')
 
     @pydantic.model_validator(mode="after")
     def _check_shares(self) -> Self:
@@ -40,6 +56,18 @@ class Stores(panic.Store):
         0.5, "weeks between deliveries; 0 is as often as possible", ge=0, le=1000
     )
     count: int = setting(12, "the number of stores", ge=1, le=100_000)
+    waves: int = setting(1, "groups of stores, whose deliveries take turns", ge=1, le=100)
+
+    @pydantic.model_validator(mode="after")
+    def _check_waves(self) -> Self:
+        if self.waves > self.count:
+            raise ValueError(
+                f"{self.waves} waves need as many stores, but count is {self.count}; "
+                "raise count, or lower waves"
+            )
+        if self.waves > 1 and self.delivery_interval == 0:
+            raise ValueError("waves take turns between deliveries; set delivery_interval above 0")
+        return self
 
 
 class Retailers(Settings):
@@ -89,6 +117,23 @@ class CostShock(Settings):
         return self
 
 
+class Scare(Settings):
+    """News that frightens shoppers of every kind, although no cost has changed."""
+
+    share: float = setting(0.5, "the share of shoppers who hear it", ge=0, le=1)
+    start: float = setting(1.0, "the week the news breaks", ge=0, le=1000)
+    spread: float = setting(0.1, "the mean weeks until a shopper hears it", ge=0, le=1000)
+    units: float = setting(2.0, "units added to threshold and target", ge=0, le=100)
+    weeks: float = setting(3.0, "the mean weeks that a shopper stays scared", ge=0, le=1e6)
+
+
+class Calibration(Settings):
+    """Normal times as observed. They replace parameters.search_cost and stockout_cost."""
+
+    refill_weeks: float = setting(4.0, "the mean weeks between purchases", gt=0, le=1000)
+    reserve_weeks: float = setting(2.2, "weeks of stock left when a search starts", gt=0, le=1000)
+
+
 class Learning(Settings):
     """Before each run, iterate the rational rule against rehearsals of the same town."""
 
@@ -106,6 +151,8 @@ class Scenario(panic.Scenario):
     firms: Firms = pydantic.Field(default_factory=Firms)
     cost_shock: CostShock | None = None
     learning: Learning | None = None
+    scare: Scare | None = None
+    calibration: Calibration | None = None
 
     @property
     def retailer_count(self) -> int:
@@ -124,7 +171,7 @@ class Scenario(panic.Scenario):
         return self.parameters.store_stock if target is None else target
 
     def as_panic(self, price: float) -> panic.Scenario:
-        """The panic model with the same tables and horizon.
+        """The panic model with the same tables and horizon, and the costs that `calibration` sets.
 
         Parameters
         ----------
@@ -138,11 +185,17 @@ class Scenario(panic.Scenario):
         """
         values = self.model_dump(include=set(panic.Scenario.model_fields) - {"model", "store"})
         values["parameters"]["price"], values["numerics"]["horizon"] = price, self.horizon
+        if observed := self.calibration:
+            values["parameters"] |= calibrated(
+                panic.Parameters(**values["parameters"]),
+                observed.refill_weeks,
+                observed.reserve_weeks,
+            )
         return panic.Scenario(**values)
 
     def _ends(self) -> dict[str, float]:
         own = {"cost_shock.end": self.cost_shock.end} if self.cost_shock else {}
-        return super()._ends() | own
+        return super()._ends() | own | ({"scare.start": self.scare.start} if self.scare else {})
 
     @pydantic.model_validator(mode="after")
     def _check_supply(self) -> Self:
@@ -150,5 +203,12 @@ class Scenario(panic.Scenario):
             raise ValueError(
                 "cost_shock: a steady supply does not come from firms, so their costs change "
                 'nothing; set retailers.ordering = "target", or remove the table'
+            )
+        waves, gift = self.store.waves, self.gift_per_household
+        left = self.parameters.store_stock - self.store.delivery_interval * (1 - 1 / waves)
+        if waves > 1 and gift > max(left, 0):
+            raise ValueError(
+                f"gift: units times share is {gift:g} per household, but the stores whose delivery "
+                f"is next have {max(left, 0):g}; give less, or raise parameters.store_stock"
             )
         return self

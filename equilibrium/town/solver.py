@@ -2,8 +2,6 @@
 
 import warnings
 
-from equilibrium import panic
-from equilibrium.panic.grid import build_grid
 from equilibrium.town import units
 from equilibrium.town.scenario import Scenario
 from equilibrium.town.solution import Solution
@@ -25,11 +23,7 @@ def solve(scenario: Scenario) -> Solution:
         What the town's agents take as given.
     """
     check_first_argument(scenario, Scenario, "solve")
-    industry, price = units.industry(scenario), units.mean_price(scenario)
-    limit = panic.solve(scenario.as_panic(price))
-    normal, gift = limit.stationary, scenario.gift.units if scenario.gift else 0.0
-    top = max(2 * normal.target + gift, limit.path["target"].max()) + 4
-    grid = build_grid(limit.scenario, normal, limit.policy.step, top)
+    solution = Solution(scenario, units.mean_price(scenario), industry=units.industry(scenario))
     interval = scenario.store.delivery_interval
     if scenario.has_firms and scenario.shelf_target <= interval:
         warnings.warn(
@@ -39,4 +33,4 @@ def solve(scenario: Scenario) -> Solution:
             StockoutWarning,
             stacklevel=2,
         )
-    return Solution(scenario, price, limit, industry, grid)
+    return solution
