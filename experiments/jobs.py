@@ -12,21 +12,40 @@ from typing import Any, TypedDict, Unpack
 
 from experiments.montecarlo import Execution
 from experiments.output import run_folder
-from experiments.output.findings import Findings, Outcome, plain
+from experiments.output.findings import Findings, Outcome
+from experiments.output.values import plain
 from stockout import InputError, StockoutWarning, __version__
 from stockout.errors import suggest
 
 
 class RunOptions(TypedDict, total=False):
-    """Keyword arguments that every command accepts. None of them changes the results."""
+    """Keyword arguments that every command accepts. None of them changes the results.
 
-    out: str | Path | bool | None  # a run folder; True for one under runs/; default: store nothing
-    force: bool  # replace a different run in that folder
-    report: bool  # draw figures and report.html there; default True
-    workers: int | None  # local processes; default: the cores
-    scheduler: str | None  # the address of a Dask scheduler
-    executor: Executor | None  # any concurrent.futures executor
-    progress: bool  # show progress bars on standard error; default False
+    Parameters
+    ----------
+    out : str, Path or bool, optional
+        The run folder, or True for one under runs/. By default nothing is stored.
+    force : bool, default False
+        Replace a different run in that folder.
+    report : bool, default True
+        Draw the figures and report.html there.
+    workers : int, optional
+        The most processes that work at once; by default the cores.
+    scheduler : str, optional
+        The address of a Dask scheduler, such as "tcp://host:8786".
+    executor : concurrent.futures.Executor, optional
+        Your own pool of workers, which stays open afterwards.
+    progress : bool, optional
+        Show progress; by default only in a notebook.
+    """
+
+    out: str | Path | bool | None
+    force: bool
+    report: bool
+    workers: int | None
+    scheduler: str | None
+    executor: Executor | None
+    progress: bool
 
 
 def run_command(

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+import experiments.cli.fetching
 import experiments.cli.macro
 import experiments.cli.micro
 import experiments.cli.models

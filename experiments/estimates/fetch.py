@@ -31,7 +31,24 @@ def fetch(
     """Download FRED series as `<ID>.csv`, byte for byte, into `out` or a folder under runs/.
 
     Series get revised, so every version also stays in `raw/`, named by its date and hash.
-    `base_url` replaces FRED's address, as does $STOCKOUT_FRED_URL.
+
+    Parameters
+    ----------
+    series : str or sequence of str
+        FRED ids, such as "GDPC1".
+    base_url : str, optional
+        The server; by default $STOCKOUT_FRED_URL, or else FRED.
+    timeout : float, default 30
+        The seconds allowed for one try.
+    retries : int, default 3
+        Further tries after a time-out, a broken connection or a busy server.
+    **options
+        See `stockout.RunOptions`.
+
+    Returns
+    -------
+    Outcome
+        `results["series"]` has each series' file, frequency, dates and hash.
     """
     given = [series] if isinstance(series, str) else series
     names = list(dict.fromkeys(map(fred.series_id, given)))

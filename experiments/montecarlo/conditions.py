@@ -74,23 +74,23 @@ def _prepare(stack: ExitStack) -> None:
     warnings.showwarning = route
 
 
-_lock, _settings, _guests = threading.Lock(), ExitStack(), 0
+_lock, _settings, _users = threading.Lock(), ExitStack(), 0
 
 
 @contextmanager
 def replication_conditions() -> Iterator[None]:
     """Set this process up for replications, until the last thread that asked for it has left."""
-    global _guests
+    global _users
     with _lock:
-        if _guests == 0:
+        if _users == 0:
             _prepare(_settings)
-        _guests += 1
+        _users += 1
     try:
         yield
     finally:
         with _lock:
-            _guests -= 1
-            if _guests == 0:
+            _users -= 1
+            if _users == 0:
                 _settings.close()
 
 

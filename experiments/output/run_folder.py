@@ -15,8 +15,9 @@ import filelock
 import pydantic
 
 from experiments.output.charts import Chart
-from experiments.output.findings import Outcome, plain
+from experiments.output.findings import Outcome
 from experiments.output.tables import load_table, store_table, sync_file, sync_folder
+from experiments.output.values import plain
 from stockout import InputError, __version__
 
 FORMAT = 1
@@ -212,7 +213,18 @@ def _read_record(folder: Path, *, any_format: bool = False) -> dict[str, Any]:
 
 
 def open_run(folder: str | Path) -> Outcome:
-    """Read a stored run, with all its tables."""
+    """Read a stored run.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The run folder, or its run.json or report.html.
+
+    Returns
+    -------
+    Outcome
+        As the command returned it, with all its tables.
+    """
     folder = _locate(folder)
     if not (folder / _READY).exists():
         record = _read_record(folder)
@@ -270,7 +282,18 @@ def _check_references(outcome: Outcome) -> None:
 
 
 def report(folder: str | Path) -> Outcome:
-    """Redraw a run's figures and `report.html` from its stored results."""
+    """Redraw a run's figures and `report.html` from its stored results.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The run folder, or its run.json or report.html.
+
+    Returns
+    -------
+    Outcome
+        The stored run.
+    """
     folder = _locate(folder)
     if not (folder / _READY).exists():
         _read_record(folder)  # leave no lock file in a folder that is not ours
