@@ -18,6 +18,10 @@ from stockout.prefetch import prefetch
 RECORD = np.dtype([("time", "f8"), ("state", "f8"), ("tag", "i8")])
 """When the event happens, one number of the agent's state, and a tag that breaks ties."""
 
+DRAW_BITS = 32
+"""A tag is the agent's number, and then so many bits that hold its draw number."""
+DRAWS = 2**DRAW_BITS - 1
+
 
 class Calendar(NamedTuple):
     """Events by slab. A slab's chunks are linked from the newest, the only one not full."""
@@ -162,3 +166,11 @@ def push_late(due: Slab, late: int, event: int) -> None:
         due.bucket[late] = due.bucket[late - 1]
         late -= 1
     due.bucket[late] = event
+
+
+@jit(inline=True, allocates=False)
+def next_event(due: Slab, size: int, taken: int, late: int) -> tuple[np.uint32, int, int]:
+    """The place of the next event, and the new counts of those `taken` and those `late`."""
+    if late > 0 and (taken == size or comes_before(due, due.bucket[late - 1], due.order[taken])):
+        return np.uint32(due.bucket[late - 1]), taken, late - 1
+    return np.uint32(due.order[np.uint64(taken)]), taken + 1, late

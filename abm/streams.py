@@ -2,7 +2,8 @@
 
 A draw is a pure function of (seed, replication, purpose, agent, draw number). No state advances,
 so both engines see the same numbers in any order, and a policy run shares its baseline's shocks.
-Agents and draw numbers run from 0 to 2**32 - 1.
+Agents and draw numbers run from 0 to 2**32 - 1. `uniform`, `exponential` and `normal` can be
+called from Python and from compiled code.
 """
 
 import hashlib
@@ -13,18 +14,53 @@ import numpy as np
 from stockout.arrays import Floats
 from stockout.jit import jit
 
+__all__ = ["exponential", "generator", "normal", "stream_key", "uniform"]
+
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MANTISSA_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
 
 
 def stream_key(seed: int, replication: int, purpose: str) -> int:
-    """The key of one purpose's draws: 63 bits, so that it is an int64 inside kernels."""
+    """The key of one purpose's draws.
+
+    Parameters
+    ----------
+    seed, replication : int
+        As given to `simulate`.
+    purpose : str
+        Any name, such as "arrival"; each has an independent stream.
+
+    Returns
+    -------
+    int
+        63 bits, so that it is an int64 inside kernels.
+
+    Examples
+    --------
+    >>> from abm.streams import stream_key, uniform
+    >>> key = stream_key(0, 0, "arrival")
+    >>> uniform(key, 7, 0) == uniform(key, 7, 0) != uniform(key, 7, 1)
+    True
+    """
     digest = hashlib.blake2b(f"{seed}/{replication}/{purpose}".encode(), digest_size=8).digest()
     return int.from_bytes(digest, "little") >> 1
 
 
 def generator(seed: int, replication: int, purpose: str) -> np.random.Generator:
-    """A NumPy generator for draws that belong to no agent, such as an aggregate shock."""
+    """A NumPy generator for draws that belong to no agent, such as an aggregate shock.
+
+    Parameters
+    ----------
+    seed, replication : int
+        As given to `simulate`.
+    purpose : str
+        Any name, such as "arrival"; each has an independent stream.
+
+    Returns
+    -------
+    numpy.random.Generator
+        A fresh one.
+    """
     return np.random.default_rng(stream_key(seed, replication, purpose))
 
 
@@ -38,7 +74,22 @@ def _mix(bits: np.uint64) -> np.uint64:
 
 @jit(inline=True)
 def uniform(key: int, agent: int, draw: int) -> float:
-    """A uniform number strictly between 0 and 1."""
+    """Draw a uniform number.
+
+    Parameters
+    ----------
+    key : int
+        From `stream_key`.
+    agent : int
+        The agent's number.
+    draw : int
+        The number of the draw; the same three arguments always give the same value.
+
+    Returns
+    -------
+    float
+        Strictly between 0 and 1.
+    """
     counter = (np.uint64(draw) << np.uint64(32)) | np.uint64(agent)
     # The key enters twice, or every stream would be a shifted copy of every other.
     bits = _mix(_mix(counter * _GOLDEN + np.uint64(key)) ^ np.uint64(key))
@@ -64,13 +115,43 @@ def log(x: float) -> float:
 
 @jit(inline=True)
 def exponential(key: int, agent: int, draw: int) -> float:
-    """An exponential number with mean 1."""
+    """Draw an exponential number.
+
+    Parameters
+    ----------
+    key : int
+        From `stream_key`.
+    agent : int
+        The agent's number.
+    draw : int
+        The number of the draw; the same three arguments always give the same value.
+
+    Returns
+    -------
+    float
+        Positive, with mean 1.
+    """
     return -log(uniform(key, agent, draw))
 
 
 @jit(inline=True)
 def normal(key: int, agent: int, draw: int) -> float:
-    """A standard normal number, by Box and Muller's transform."""
+    """Draw a normal number, by Box and Muller's transform.
+
+    Parameters
+    ----------
+    key : int
+        From `stream_key`.
+    agent : int
+        The agent's number.
+    draw : int
+        The number of the draw; the same three arguments always give the same value.
+
+    Returns
+    -------
+    float
+        With mean 0 and variance 1.
+    """
     angle = 2.0 * math.pi * uniform(~key, agent, draw)
     return math.sqrt(2.0 * exponential(key, agent, draw)) * math.cos(angle)
 

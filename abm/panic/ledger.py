@@ -1,4 +1,4 @@
-"""What a run records as it goes. Both engines keep the same books, and never scan the shoppers."""
+"""What a run records as it goes. Both engines keep the same ledger, and never scan the shoppers."""
 
 import math
 from typing import NamedTuple
@@ -49,8 +49,8 @@ def steps_per_bin(step: float, steps: int) -> int:
     return max(round(BIN_WEEKS / step), math.ceil(steps / _MAX_BINS), 1)
 
 
-def new_ledger(step: float, steps: int, most_stock: float, events: int = 0) -> Ledger:
-    """Empty books for households that never hold more than `most_stock`."""
+def empty_ledger(step: float, steps: int, most_stock: float, events: int = 0) -> Ledger:
+    """An empty ledger for households that never hold more than `most_stock`."""
     bin_steps = steps_per_bin(step, steps)
     shape = (math.ceil(steps / bin_steps) + 1, steps + math.ceil(most_stock / step) + 2)
     flows, runouts = np.zeros((steps, RAN_OUT_WEEKS + 1)), np.zeros(shape, np.int64)
@@ -64,7 +64,7 @@ def count_runout(counts: Integers, frequency: float, runout: float, change: int)
 
 
 @jit(allocates=False)
-def book_stockless(flows: Floats, step: float, start: float, end: float) -> None:
+def record_stockless(flows: Floats, step: float, start: float, end: float) -> None:
     """Record a spell without the good."""
     for week, change in ((start, 1.0), (end, -1.0)):
         number = step_at(1 / step, len(flows), week)
@@ -73,7 +73,7 @@ def book_stockless(flows: Floats, step: float, start: float, end: float) -> None
 
 
 @jit(allocates=False)
-def book_turnover(
+def record_turnover(
     flows: Floats,
     runouts: Integers,
     step: float,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.streams import stream_key
+from abm.streams import log, stream_key, uniform
 from equilibrium.panic import Policy, Solution
 from stockout.arrays import Floats, Integers
 from stockout.jit import jit
@@ -95,13 +95,12 @@ def step_at(frequency: float, steps: int, week: float) -> int:
 
 
 @jit(inline=True, allocates=False)
-def normal_stock(
-    share: float, log_share: float, searching_share: float, threshold: float, mean_wait: float
-) -> float:
-    """The stock below which a `share` of households lie in normal times."""
-    below = log_share - math.log(searching_share)
-    above = share / searching_share - 1.0
-    return max(threshold + mean_wait * (below if share < searching_share else above), 0.0)
+def drawn_stock(constants: Constants, shopper: int, draw: int) -> float:
+    """A stock from the distribution of normal times."""
+    share, searching = uniform(constants.stock_key, shopper, draw), constants.searching_share
+    below, above = log(share) - math.log(searching), share / searching - 1.0
+    excess = constants.mean_wait * (below if share < searching else above)
+    return max(constants.normal_threshold + excess, 0.0)
 
 
 @jit(inline=True, allocates=False)
@@ -112,16 +111,9 @@ def is_searching(threshold: Floats, frequency: float, week: float, runout: float
 
 
 @jit(inline=True, allocates=False)
-def search_start(
-    threshold: Floats,
-    reach: Floats,
-    first_step: Integers,
-    step: float,
-    frequency: float,
-    now: float,
-    runout: float,
-) -> float:
+def search_start(policy: PolicyTable, now: float, runout: float) -> float:
     """The first week from `now` in which the shopper searches; infinite if none does."""
+    step, frequency, threshold, _, reach, first_step = policy
     ahead = first_step[np.uint64(step_at(frequency, len(first_step), max(runout, 0.0)))]
     number = np.uint64(max(step_at(frequency, len(reach), now), ahead))
     while reach[number] <= runout:

@@ -6,14 +6,28 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from abm.panic import ledger as books
-from abm.panic.ledger import Ledger
+from abm.event_log import no_event_log
+from abm.panic.ledger import (
+    EVENT,
+    EVENTS,
+    FIRST_STOCK,
+    KINDS,
+    LAST_STOCK,
+    RAN_OUT,
+    SERVED_VISITS,
+    SOLD,
+    SOLD_WEEKS,
+    TURNOVER,
+    VISITS,
+    Ledger,
+)
 from abm.panic.rules import Constants
 from equilibrium.panic import Solution
 from equilibrium.panic.instruments import shelf_price, step_terms, unit_tax
 from equilibrium.panic.welfare import discounted_weeks, realised_payoff
 from stockout import InputError
 from stockout.arrays import Floats
+from stockout.display import Displayed
 
 
 def bin_means(values: Floats, bin_steps: int) -> Floats:
@@ -23,18 +37,36 @@ def bin_means(values: Floats, bin_steps: int) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
-    """One finite population. Quantities are per household unless they are counts."""
+class Run(Displayed):
+    """One finite population. Quantities are per household unless they are counts.
+
+    Parameters
+    ----------
+    solution : Solution
+        The limit whose rule the shoppers followed.
+    agents : int
+        The number of shoppers.
+    seed, replication : int, default 0
+        What the random draws were keyed by.
+    """
 
     solution: Solution = field(repr=False)
     agents: int
-    _setting: Constants = field(repr=False)
+    _constants: Constants = field(repr=False)
     _ledger: Ledger = field(repr=False)
+    seed: int = field(default=0, kw_only=True)
+    replication: int = field(default=0, kw_only=True)
 
     def results(self) -> dict[str, float]:
-        """The headline values, by the names that the command line uses."""
+        """The headline values.
+
+        Returns
+        -------
+        dict
+            The single values that `stockout simulate` prints for one replication.
+        """
         flows, edges = self._ledger.flows, self.solution.edges
-        visits, served, ordered, sold = flows[:, : books.SOLD_WEEKS].sum(axis=0)
+        visits, served, ordered, sold = flows[:, :SOLD_WEEKS].sum(axis=0)
         parameters, terms = (
             self.solution.scenario.parameters,
             step_terms(self.solution.scenario, edges),
@@ -45,7 +77,7 @@ class Run:
             visits=steps["visits"], sales=steps["sales"],
             stock=steps["household_stock"], stockless=steps["stockless"],
         )  # fmt: skip
-        # The books know each stock to within a step; V is taken at the middle of that range.
+        # The ledger knows each stock to within a step; V is taken at the middle of that range.
         counts, value = self._snapshots, self.solution.stationary.value
         dates = self._ledger.step * (np.arange(counts.shape[1]) - 0.5)
         first = counts[0] @ value(np.maximum(dates, 0))
@@ -71,7 +103,13 @@ class Run:
         return pd.DataFrame(self.columns())
 
     def columns(self) -> dict[str, Floats]:
-        """The columns of `series` as arrays, which is quicker over many small runs."""
+        """The columns of `series` as arrays, which is quicker over many small runs.
+
+        Returns
+        -------
+        dict
+            An array for each column.
+        """
         ledger, steps, normal = self._ledger, self._by_step, self.solution.stationary
         means = {name: bin_means(values, ledger.bin_steps) for name, values in steps.items()}
         visits = means.pop("visits")
@@ -81,7 +119,7 @@ class Run:
         return {
             "week": means.pop("week"),
             "availability": means.pop("served") / np.where(visits > 0, visits, np.nan),
-            "searching": visits * self._setting.mean_wait / ledger.step,
+            "searching": visits * self._constants.mean_wait / ledger.step,
             "hoarders": (hoarders[:-1] + hoarders[1:]) / 2,
             **means,
             "sales": means["sales"] / ledger.step,
@@ -113,11 +151,11 @@ class Run:
         ledger = self._ledger
         fed = np.sum(1 - self._by_step["stockless"])
         return {
-            "first_stock": float(ledger.totals[books.FIRST_STOCK]),
-            "sold": float(ledger.flows[:, books.SOLD].sum()),
-            "turnover": float(ledger.flows[:, books.TURNOVER].sum()),
+            "first_stock": float(ledger.totals[FIRST_STOCK]),
+            "sold": float(ledger.flows[:, SOLD].sum()),
+            "turnover": float(ledger.flows[:, TURNOVER].sum()),
             "consumed": float(fed * ledger.step * self.agents),
-            "last_stock": float(ledger.totals[books.LAST_STOCK]),
+            "last_stock": float(ledger.totals[LAST_STOCK]),
         }
 
     @cached_property
@@ -128,14 +166,16 @@ class Run:
         """
         ledger = self._ledger
         if len(ledger.events) == 0:
-            raise InputError("this run kept no event log; simulate with events=True")
-        records = ledger.events[: int(ledger.totals[books.EVENTS])]
+            return no_event_log(EVENT.names or ())
+        records = ledger.events[: int(ledger.totals[EVENTS])]
         table = pd.DataFrame(records[np.lexsort((records["shopper"], records["week"]))])
-        return table.assign(kind=pd.Categorical.from_codes(table["kind"], books.KINDS))
+        return table.assign(kind=pd.Categorical.from_codes(table["kind"], KINDS))
 
     @cached_property
     def panel(self) -> pd.DataFrame:
         """One row a store visit. An entrant is a new `household`; `price` includes `tax`."""
+        if len(self._ledger.events) == 0:
+            raise InputError("a panel needs the event log; simulate with events=True")
         events, scenario = self.events, self.solution.scenario
         exits = (events["kind"] == "replaced").astype("int64").groupby(events["shopper"]).cumsum()
         visits = events.assign(household=events["shopper"] + self.agents * exits)
@@ -158,7 +198,7 @@ class Run:
 
     @cached_property
     def _by_step(self) -> dict[str, Floats]:
-        ledger, setting, edges = self._ledger, self._setting, self.solution.edges
+        ledger, constants, edges = self._ledger, self._constants, self.solution.edges
         flows = ledger.flows / self.agents
 
         def average(column: int) -> Floats:
@@ -166,18 +206,18 @@ class Run:
             earlier = np.cumsum(flows[:, column]) - flows[:, column]
             return earlier + flows[:, column + 1] / ledger.step
 
-        stockless, sold = np.maximum(average(books.RAN_OUT), 0), average(books.SOLD)
+        stockless, sold = np.maximum(average(RAN_OUT), 0), average(SOLD)
         consumed = ledger.step * (np.cumsum(1 - stockless) - (1 - stockless) / 2)
-        first = ledger.totals[books.FIRST_STOCK] / self.agents
-        arrived = setting.supply * mean_supply_weeks(edges, setting.delivery_interval)
+        first = ledger.totals[FIRST_STOCK] / self.agents
+        arrived = constants.supply * mean_supply_weeks(edges, constants.delivery_interval)
         return {
             "week": (edges[:-1] + edges[1:]) / 2,
-            "visits": flows[:, books.VISITS],
-            "served": flows[:, books.SERVED_VISITS],
+            "visits": flows[:, VISITS],
+            "served": flows[:, SERVED_VISITS],
             "stockless": stockless,
-            "store_stock": (setting.first_shelf + arrived) / self.agents - sold,
-            "sales": flows[:, books.SOLD],
-            "household_stock": first + sold + average(books.TURNOVER) - consumed,
+            "store_stock": (constants.first_shelf + arrived) / self.agents - sold,
+            "sales": flows[:, SOLD],
+            "household_stock": first + sold + average(TURNOVER) - consumed,
         }
 
 

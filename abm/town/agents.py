@@ -6,13 +6,29 @@ from typing import NamedTuple
 import simpy
 
 from abm import panic
-from abm.panic import rules as household
-from abm.panic.rules import PolicyTable
-from abm.town import layout as plan
-from abm.town import ledger as books
-from abm.town import rules
-from abm.town.layout import Layout
-from abm.town.ledger import Ledger
+from abm.panic.rules import PARTIAL, PolicyTable, allowed_order, is_searching
+from abm.town.layout import INSPECTION, Layout
+from abm.town.ledger import (
+    REFUSED,
+    REPLACED,
+    SERVED,
+    TownLedger,
+    household_ledger,
+    log_event,
+    record_offer,
+    record_visit,
+)
+from abm.town.rules import (
+    INSPECTOR,
+    KINDS,
+    RATIONAL,
+    caution,
+    kind_of,
+    planned_caution,
+    prefers_rival,
+    stores_met,
+    unit_tax,
+)
 from abm.town.suppliers import Firm, Process, Retailer, checked
 from stockout import InputError
 
@@ -22,17 +38,35 @@ class Store(panic.Store):
 
     `sold` and `received` count units since week 0. Its retailer orders up to `target`, which
     covers the shelf and the units `on_order`.
+
+    Parameters
+    ----------
+    number : int
+        From 0.
+    retailer : Retailer
+        Its owner.
     """
 
     def __init__(self, number: int, retailer: Retailer) -> None:
         layout = retailer.town.layout
         first, supply, _, _, self.target, normal = layout.stores[number].tolist()
-        super().__init__(layout.setting._replace(first_shelf=first, supply=supply))
+        super().__init__(layout.constants._replace(first_shelf=first, supply=supply))
         self.number, self.retailer, self.received = number, retailer, 0.0
         self.on_order = (layout.chain.first_review - 1) * normal
 
     def shelf(self, week: float) -> float:
-        """Units in stock."""
+        """The store's stock.
+
+        Parameters
+        ----------
+        week : float
+            Weeks since the announcement.
+
+        Returns
+        -------
+        float
+            Units.
+        """
         return super().shelf(week) + self.received
 
     def _price(self, week: float) -> float:
@@ -47,35 +81,70 @@ class Shopper(panic.Shopper):
 
     A subclass may override `start`, `choose_store`, `order` and `after_visit`, and call `alarm`.
     `store` is where it shopped last, and `cash` falls by what it pays.
+
+    Parameters
+    ----------
+    number : int
+        From 0.
+    town : Town
+        Its lists `shoppers`, `stores`, `retailers` and `firms` reach the other agents.
     """
 
     store: Store
 
     def __init__(self, number: int, town: "Town") -> None:
-        self._kind = rules.kind_of(town.layout.traits, number)
-        self.town, self.kind, self.cash = town, rules.KINDS[self._kind], 0.0
+        self._kind = kind_of(town.layout.traits, number)
+        self.town, self.kind, self.cash = town, KINDS[self._kind], 0.0
         self._alarm = (0.0, 0.0)  # units, and the week it ends
-        habits = town.habits[self._kind != rules.RATIONAL]
+        policy = town.policies[self._kind != RATIONAL]
         town.ledger.members[self._kind] += 1
         accounts = town.accounts[self._kind]
-        super().__init__(number, town.stores[0], town.layout.setting, habits, accounts)
+        super().__init__(number, town.stores[0], town.layout.constants, policy, accounts)
 
     def choose_store(self) -> Store:
-        """Where this trip ends: at a random store, or the cheaper of two that has stock."""
+        """Where this trip ends: at a random store, or the cheaper of two that has stock.
+
+        Returns
+        -------
+        Store
+            One of `town.stores`.
+        """
         return self.town._store_met(self.number, self._draw, self.week)
 
     def order(self) -> float:
-        """The units to ask for at `store`. Any quota is applied afterwards."""
-        return super().order() + rules.caution(*self._alarm, self.week)
+        """Decide what to ask for at `store`.
+
+        Returns
+        -------
+        float
+            Units. Any quota is applied afterwards.
+        """
+        return super().order() + caution(*self._alarm, self.week)
 
     def after_visit(self, order: float, received: float) -> None:
-        """React to what the store handed over: the alarmed kind takes fright at a shortfall."""
+        """React to what the store handed over: the alarmed kind takes fright at a shortfall.
+
+        Parameters
+        ----------
+        order : float
+            The units asked for, after any quota.
+        received : float
+            The units handed over.
+        """
         if self.kind == "alarmed" and (received < order or not self._was_served):
             traits = self.town.layout.traits
             self.alarm(traits.alarm_units, traits.alarm_weeks)
 
     def alarm(self, units: float, weeks: float) -> None:
-        """Raise the threshold and the target by `units` for the next `weeks`."""
+        """Raise the threshold and the target for a while.
+
+        Parameters
+        ----------
+        units : float
+            What is added to both.
+        weeks : float
+            For how long, from now.
+        """
         self._alarm = (
             checked(self, "alarm", units, 1e6),
             self.week + checked(self, "alarm", weeks),
@@ -84,19 +153,19 @@ class Shopper(panic.Shopper):
 
     def _plan(self) -> None:
         if self._alarm[0] > 0:
-            threshold = self._setting.normal_threshold
-            self.caution = rules.planned_caution(*self._alarm, threshold, self.week, self._runout)
+            threshold = self._constants.normal_threshold
+            self.caution = planned_caution(*self._alarm, threshold, self.week, self._runout)
 
-    def _make_way(self) -> None:
+    def _replace(self) -> None:
         self._alarm = (0.0, 0.0)
-        super()._make_way()
+        super()._replace()
 
     def _visit(self) -> None:
-        habits, has_lapsed = self._habits, self._alarm[0] > 0 and self.week >= self._alarm[1]
+        policy, has_lapsed = self._policy, self._alarm[0] > 0 and self.week >= self._alarm[1]
         if has_lapsed:
             self._alarm, self.caution = (0.0, 0.0), 0.0
         felt_runout = self._runout - self.caution
-        if household.is_searching(habits.threshold, habits.frequency, self.week, felt_runout):
+        if is_searching(policy.threshold, policy.frequency, self.week, felt_runout):
             self.store = self.choose_store()
             if not isinstance(self.store, Store):
                 name = type(self).__name__
@@ -105,35 +174,35 @@ class Shopper(panic.Shopper):
             self._plan()
 
     def _trade(self) -> tuple[float, float]:
-        town, store, week, setting = self.town, self.store, self.week, self._setting
+        town, store, week, constants = self.town, self.store, self.week, self._constants
         shelf, quota, price = store.shelf(week), store._quota(week), store._price(week)
         wanted = checked(self, "order", max(self.order(), 0.0), 1e9)
-        order = household.allowed_order(min(wanted, quota), week, setting.quota, setting.quota_end)
+        order = allowed_order(min(wanted, quota), week, constants.quota, constants.quota_end)
         is_served, received = store.serve(week, order)
         received = checked(store, "serve", received, order) if is_served else 0.0
-        self._was_served, tax = bool(is_served), rules.unit_tax(town.layout.traits, week, price)
+        self._was_served, tax = bool(is_served), unit_tax(town.layout.traits, week, price)
         store.sold += received
         self.cash -= received * (price + tax)
         store.retailer.cash += received * price
         town.tax_revenue += received * tax
-        outcome = books.SERVED if is_served else books.REFUSED
+        outcome = SERVED if is_served else REFUSED
         town._log(week, outcome, self.number, store.number, self.stock, order, received, price, tax)
         if type(store).serve is Store.serve:
-            books.book_offer(town.ledger, week, setting.store_rule, shelf, quota)
+            record_offer(town.ledger, week, constants.store_rule, shelf, quota)
         else:  # all that is known of another rule is what it did with this order
             offered = received if received < order else math.inf
-            books.book_offer(town.ledger, week, household.PARTIAL, offered, quota)
+            record_offer(town.ledger, week, PARTIAL, offered, quota)
         trade = (self._was_served, order, received, price, tax)
-        self._runout = books.book_visit(
+        self._runout = record_visit(
             town.ledger, self._kind, store.number, week, self._runout, trade
         )
         return order, received
 
     def _log(self, kind: int, order: float, received: float) -> None:
-        self.town._log(self.week, books.REPLACED, self.number, -1, self.stock, 0, received, 0, 0)
+        self.town._log(self.week, REPLACED, self.number, -1, self.stock, 0, received, 0, 0)
 
 
-class Classes(NamedTuple):
+class AgentClasses(NamedTuple):
     """The classes that play the four kinds of agent."""
 
     shopper: type[Shopper] = Shopper
@@ -148,13 +217,13 @@ class Town:
     def __init__(
         self,
         layout: Layout,
-        habits: tuple[PolicyTable, PolicyTable],
-        ledger: Ledger,
+        policies: tuple[PolicyTable, PolicyTable],
+        ledger: TownLedger,
         agents: int,
-        classes: Classes,
+        classes: AgentClasses,
     ) -> None:
-        self.layout, self.habits, self.ledger, self.tax_revenue = layout, habits, ledger, 0.0
-        self.accounts = [books.household_ledger(ledger, kind) for kind in range(len(rules.KINDS))]
+        self.layout, self.policies, self.ledger, self.tax_revenue = layout, policies, ledger, 0.0
+        self.accounts = [household_ledger(ledger, kind) for kind in range(len(KINDS))]
         self.stores: list[Store] = []
         self.retailers: list[Retailer] = []
         self.firms: list[Firm] = []
@@ -180,7 +249,7 @@ class Town:
             clock.process(self._inspect(clock))
         clock.run()
 
-    def books(self) -> Ledger:
+    def ledger_with_room(self) -> TownLedger:
         """The ledger, with room for another event if it keeps them."""
         events = self.ledger.events
         if 0 < len(events) <= self.ledger.members[-1]:
@@ -188,22 +257,22 @@ class Town:
         return self.ledger
 
     def _log(self, *values: float) -> None:
-        if len(self.books().events):
-            books.log_event(self.ledger.events, self.ledger.members, tuple(map(float, values)))
+        if len(self.ledger_with_room().events):
+            log_event(self.ledger.events, self.ledger.members, tuple(map(float, values)))
 
     def _store_met(self, shopper: int, draw: int, week: float) -> Store:
-        met = rules.stores_met(self.layout.traits, len(self.stores), shopper, draw)
+        met = stores_met(self.layout.traits, len(self.stores), shopper, draw)
         store, rival = (self.stores[number] for number in met)
         if rival is store:
             return store
         offers = store.shelf(week), store._price(week), rival.shelf(week), rival._price(week)
-        return rival if rules.prefers_rival(*offers) else store
+        return rival if prefers_rival(*offers) else store
 
     def _inspect(self, clock: simpy.Environment) -> Process:
         for week, kind, number in zip(*self.layout.timetable, strict=False):
-            if kind == plan.INSPECTION:
+            if kind == INSPECTION:
                 yield clock.timeout(max(week - clock.now, 0.0))
-                store, rule = self._store_met(rules.INSPECTOR, number, week), self.layout.setting
-                books.book_offer(
+                store, rule = self._store_met(INSPECTOR, number, week), self.layout.constants
+                record_offer(
                     self.ledger, week, rule.store_rule, store.shelf(week), store._quota(week)
                 )

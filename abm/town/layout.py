@@ -61,7 +61,7 @@ class Timetable(NamedTuple):
 class Layout(NamedTuple):
     """One replication's town."""
 
-    setting: Constants
+    constants: Constants
     traits: ShopperTraits
     industry: units.Industry
     chain: Chain
@@ -75,7 +75,7 @@ def make_layout(solution: Solution, agents: int, seed: int, replication: int) ->
     """Stores start as just after a delivery in normal times, with normal orders on their way."""
     scenario, path = solution.scenario, solution.scenario.prices
     shoppers, tax = scenario.shoppers, scenario.tax
-    setting = make_constants(solution.panic, agents, seed, replication)._replace(
+    constants = make_constants(solution.panic, agents, seed, replication)._replace(
         store_rule=STORE_RULES.index(scenario.store.rule),
         delivery_interval=scenario.store.delivery_interval,
     )
@@ -85,7 +85,7 @@ def make_layout(solution: Solution, agents: int, seed: int, replication: int) ->
 
     retailers, interval = scenario.retailer_count, solution.review_interval
     first_stores = np.arange(retailers + 1) * scenario.store.count // retailers
-    stores = _stores(solution, setting, agents, np.diff(first_stores))
+    stores = _stores(solution, constants, agents, np.diff(first_stores))
     sales = np.add.reduceat(stores[:, NORMAL_DELIVERY], first_stores[:-1]) / interval
     first_review = max(math.ceil(scenario.retailers.lead_time / interval - 1e-9), 1)
     traits = ShopperTraits(
@@ -103,25 +103,25 @@ def make_layout(solution: Solution, agents: int, seed: int, replication: int) ->
     timetable = _timetable(solution, chain, inspection_key)
     weeks, factors = (path.weeks, path.factors) if path else ((math.inf,) * 2, (1.0, 1.0))
     prices = np.array(weeks, float), np.array(factors, float)
-    return Layout(setting, traits, solution.industry, chain, timetable, stores, *prices)
+    return Layout(constants, traits, solution.industry, chain, timetable, stores, *prices)
 
 
-def _stores(solution: Solution, setting: Constants, agents: int, owned: Integers) -> Floats:
+def _stores(solution: Solution, constants: Constants, agents: int, owned: Integers) -> Floats:
     scenario, retailers = solution.scenario, solution.scenario.retailers
     prices, shares = units.posted_prices(scenario, owned.astype(float))
     limiting = np.arange(len(owned)) < math.floor(retailers.quota_share * len(owned) + 0.5)
     stores, share = np.zeros((owned.sum(), NORMAL_DELIVERY + 1)), np.repeat(shares, owned)
-    stores[:, FIRST_SHELF] = share * setting.first_shelf
+    stores[:, FIRST_SHELF] = share * constants.first_shelf
     stores[:, MARKUP] = np.repeat(prices / solution.mean_price, owned)
     stores[:, QUOTA] = np.repeat(np.where(limiting, retailers.quota or np.inf, np.inf), owned)
     if not scenario.has_firms:
-        stores[:, SUPPLY] = share * setting.supply
+        stores[:, SUPPLY] = share * constants.supply
         return stores
     # Firms leave a share of orders unfilled even in normal times, and retailers allow for it.
     unfilled, interval = solution.industry.unfilled_share, solution.review_interval
     cover = retailers.lead_time + interval * unfilled / (1 - unfilled)
-    stores[:, TARGET] = share * (agents * scenario.shelf_target + setting.supply * cover)
-    stores[:, NORMAL_DELIVERY] = share * setting.supply * interval
+    stores[:, TARGET] = share * (agents * scenario.shelf_target + constants.supply * cover)
+    stores[:, NORMAL_DELIVERY] = share * constants.supply * interval
     return stores
 
 

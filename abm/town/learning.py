@@ -31,23 +31,27 @@ class LearnedPolicy(NamedTuple):
 
 
 def learn(
-    grid: Grid, policy: Policy, plan: Learning, rehearse: Callable[[Policy], Floats], unit: float
+    grid: Grid,
+    policy: Policy,
+    settings: Learning,
+    simulate_offers: Callable[[Policy], Floats],
+    unit: float,
 ) -> LearnedPolicy:
     """Revise beliefs towards each rehearsal, with shrinking weights, and best-respond to them.
 
-    `rehearse` simulates a rule on fresh draws and returns its chances of each offer. `unit` is
+    `simulate_offers` runs a rule on fresh draws and returns its chances of each offer. `unit` is
     the holding cost.
     """
     rounds, first_gain, belief = 0, None, None
     while True:
-        offers, gain, noise = _test(grid, policy, plan.runs, rehearse)
+        offers, gain, noise = _test(grid, policy, settings.runs, simulate_offers)
         first_gain = gain if first_gain is None else first_gain
         learned = LearnedPolicy(policy, rounds, first_gain, gain, noise + _GRID_NOISE * unit)
-        if learned.converged or rounds == plan.rounds:
+        if learned.converged or rounds == settings.rounds:
             return learned
         rules: list[Policy] = []
-        for _ in range(min(_ROUNDS_PER_TEST, plan.rounds - rounds)):
-            rounds, seen = rounds + 1, rehearse(rules[-1]) if rules else offers
+        for _ in range(min(_ROUNDS_PER_TEST, settings.rounds - rounds)):
+            rounds, seen = rounds + 1, simulate_offers(rules[-1]) if rules else offers
             belief = seen if belief is None else belief + min(0.15, 3 / rounds) * (seen - belief)
             rules.append(best_rule(grid, belief))
         policy = _mixture(rules)
@@ -66,7 +70,7 @@ def _mixture(rules: list[Policy]) -> Policy:
 
 
 def _test(
-    grid: Grid, policy: Policy, runs: int, rehearse: Callable[[Policy], Floats]
+    grid: Grid, policy: Policy, runs: int, simulate_offers: Callable[[Policy], Floats]
 ) -> tuple[Floats, float, float]:
     """The mean offers of some rehearsals, the gain under them, and the gain that noise explains.
 
@@ -74,9 +78,9 @@ def _test(
     so on all runs it is a quarter of what one half's rule gains over the other's. We allow twice
     that, as the rule on trial was fitted to a sample too.
     """
-    halves = [rehearse(policy), rehearse(policy)]
+    halves = [simulate_offers(policy), simulate_offers(policy)]
     for run in range(2, runs):
-        halves[run % 2] += (rehearse(policy) - halves[run % 2]) / (run // 2 + 1)
+        halves[run % 2] += (simulate_offers(policy) - halves[run % 2]) / (run // 2 + 1)
     offers = np.mean(halves, axis=0)
     fitted = [best_rule(grid, half) for half in halves]
     values = np.array([[rule_value(grid, half, rule) for rule in fitted] for half in halves])

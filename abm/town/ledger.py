@@ -1,11 +1,21 @@
-"""What a town records as it goes: the panic model's books for each kind of shopper, and more."""
+"""What a town records as it goes: the panic model's ledger for each kind of shopper, and more."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from abm.panic import ledger as household_books
+from abm.panic.ledger import (
+    EVENT,
+    ORDERED,
+    SERVED_VISITS,
+    SOLD,
+    SOLD_WEEKS,
+    VISITS,
+    Ledger,
+    count_runout,
+    empty_ledger,
+)
 from abm.panic.rules import ALL_OR_NOTHING, GRAIN, WHOLE_ORDER, step_at
 from abm.town.layout import REVIEW, Layout
 from abm.town.rules import KINDS
@@ -16,17 +26,17 @@ EVENT_COLUMNS = ("week", "kind", "agent", "store", "stock", "order", "received",
 EVENT_KINDS = ("served", "refused", "replaced", "reset", "shipment", "order", "delivery")
 SERVED, REFUSED, REPLACED, RESET, SHIPMENT, ORDER, DELIVERED = range(7)
 
-# Columns of `Ledger.stores`. `CHANGE_WEEKS` weighs each change of the shelf by the week's rest.
-VISITS, SERVED_VISITS, SOLD, REVENUE, RECEIVED, CHANGE_WEEKS, PURCHASES = range(7)
-# Columns of `Ledger.firms`; `Ledger.reviews` has the first three.
-ORDERED, SHIPPED, RATIONED, SALES_VALUE, LOG_PRICE = range(5)
+# Columns of `TownLedger.stores`. `CHANGE_WEEKS` weighs each change of the shelf by the week's rest.
+STORE_VISITS, STORE_SERVED, STORE_SOLD, REVENUE, STORE_RECEIVED, CHANGE_WEEKS, PURCHASES = range(7)
+# Columns of `TownLedger.firms`; `TownLedger.reviews` has the first three.
+FIRM_ORDERED, SHIPPED, RATIONED, SALES_VALUE, LOG_PRICE = range(5)
 
 OFFER_SIZES = 40
 CAPPED, LUMPY = range(2)
 """An offer is the most that a visitor could get: any order cut to it, or none that exceeds it."""
 
 
-class Ledger(NamedTuple):
+class TownLedger(NamedTuple):
     """Sums by time step, week or review. The first three are the panic model's, by kind."""
 
     flows: Floats
@@ -51,12 +61,14 @@ def week_count(horizon: float) -> int:
     return math.ceil(horizon - 1e-9)
 
 
-def new_ledger(layout: Layout, step: float, most_stock: float, top: float, events: int) -> Ledger:
-    """Empty books, for households that hold at most `most_stock` and order at most `top`."""
-    horizon, chain, kinds = layout.setting.horizon, layout.chain, len(KINDS)
+def empty_town_ledger(
+    layout: Layout, step: float, most_stock: float, top: float, events: int
+) -> TownLedger:
+    """An empty ledger, for households that hold at most `most_stock` and order at most `top`."""
+    horizon, chain, kinds = layout.constants.horizon, layout.chain, len(KINDS)
     steps, weeks = round(horizon / step), week_count(horizon)
-    one = household_books.new_ledger(step, steps, most_stock)
-    return Ledger(
+    one = empty_ledger(step, steps, most_stock)
+    return TownLedger(
         np.zeros((kinds, *one.flows.shape)),
         np.zeros((kinds, *one.runouts.shape), np.int64),
         np.zeros((kinds, len(one.totals))),
@@ -72,15 +84,13 @@ def new_ledger(layout: Layout, step: float, most_stock: float, top: float, event
     )  # fmt: skip
 
 
-def household_ledger(ledger: Ledger, kind: int | None) -> household_books.Ledger:
-    """One kind's books, as views, in the panic model's form; for None, the sum of all kinds."""
+def household_ledger(ledger: TownLedger, kind: int | None) -> Ledger:
+    """One kind's ledger, as views, in the panic model's form; for None, the sum of all kinds."""
     flows, runouts, totals = (
-        books.sum(axis=0) if kind is None else books[kind] for books in ledger[:3]
+        sums.sum(axis=0) if kind is None else sums[kind] for sums in ledger[:3]
     )
-    no_events = np.empty(0, household_books.EVENT)
-    return household_books.Ledger(
-        ledger.step, 1 / ledger.step, ledger.bin_steps, flows, runouts, totals, no_events
-    )
+    no_events = np.empty(0, EVENT)
+    return Ledger(ledger.step, 1 / ledger.step, ledger.bin_steps, flows, runouts, totals, no_events)
 
 
 @jit(allocates=False)
@@ -94,8 +104,8 @@ def log_event(events: Floats, members: Integers, values: tuple[float, ...]) -> N
 
 
 @jit(inline=True, allocates=False)
-def book_visit(
-    ledger: Ledger,
+def record_visit(
+    ledger: TownLedger,
     kind: int,
     store: int,
     week: float,
@@ -108,29 +118,29 @@ def book_visit(
     step = step_at(frequency, ledger.flows.shape[1], week)
     calendar_week = step_at(1.0, len(ledger.stores), week)
     flows, shop = ledger.flows[kind, step], ledger.stores[calendar_week, store]
-    flows[household_books.VISITS] += 1.0
-    flows[household_books.ORDERED] += order
-    shop[VISITS] += 1.0
+    flows[VISITS] += 1.0
+    flows[ORDERED] += order
+    shop[STORE_VISITS] += 1.0
     if not is_served:
         return runout
-    flows[household_books.SERVED_VISITS] += 1.0
-    flows[household_books.SOLD] += received
-    flows[household_books.SOLD_WEEKS] += received * ((step + 1) * ledger.step - week)
+    flows[SERVED_VISITS] += 1.0
+    flows[SOLD] += received
+    flows[SOLD_WEEKS] += received * ((step + 1) * ledger.step - week)
     ledger.spending[kind, step, 0] += received * price
     ledger.spending[kind, step, 1] += received * tax
-    shop[SERVED_VISITS] += 1.0
-    shop[SOLD] += received
+    shop[STORE_SERVED] += 1.0
+    shop[STORE_SOLD] += received
     shop[REVENUE] += received * price
     shop[CHANGE_WEEKS] -= received * (min(calendar_week + 1.0, ledger.horizon) - week)
     counts = ledger.runouts[kind, np.uint32(step) // np.uint32(ledger.bin_steps) + 1]
-    household_books.count_runout(counts, frequency, runout, -1)
+    count_runout(counts, frequency, runout, -1)
     runout = max(runout, week) + received
-    household_books.count_runout(counts, frequency, runout, 1)
+    count_runout(counts, frequency, runout, 1)
     return runout
 
 
 @jit(inline=True, allocates=False)
-def book_offer(ledger: Ledger, week: float, rule: int, shelf: float, quota: float) -> None:
+def record_offer(ledger: TownLedger, week: float, rule: int, shelf: float, quota: float) -> None:
     """Record what a visitor to a store could have had, whatever it ordered."""
     offers = ledger.offers[step_at(1.0 / ledger.step, len(ledger.offers), week)]
     size = min(quota, math.inf if rule == WHOLE_ORDER else shelf)
@@ -148,16 +158,20 @@ def book_offer(ledger: Ledger, week: float, rule: int, shelf: float, quota: floa
 
 
 @jit(inline=True, allocates=False)
-def book_shipment(
-    ledger: Ledger, week: float, review: int, firm: int, trade: tuple[float, float, float, float]
+def record_shipment(
+    ledger: TownLedger,
+    week: float,
+    review: int,
+    firm: int,
+    trade: tuple[float, float, float, float],
 ) -> None:
     """Record a firm's `trade`: ordered, shipped, its price in money, and ln of its nominal one."""
     ordered, shipped, price, log_nominal = trade
     own = ledger.firms[step_at(1.0, len(ledger.firms), week), firm]
-    for books in (own, ledger.reviews[review]):
-        books[ORDERED] += ordered
-        books[SHIPPED] += shipped
-        books[RATIONED] += 1.0 if shipped < ordered else 0.0
+    for sums in (own, ledger.reviews[review]):
+        sums[FIRM_ORDERED] += ordered
+        sums[SHIPPED] += shipped
+        sums[RATIONED] += 1.0 if shipped < ordered else 0.0
     own[SALES_VALUE] += shipped * price
     own[LOG_PRICE] = log_nominal
     row = (week, float(SHIPMENT), float(firm), -1.0, math.nan, ordered, shipped, price, 0.0)
@@ -165,8 +179,12 @@ def book_shipment(
 
 
 @jit(inline=True, allocates=False)
-def book_order(
-    ledger: Ledger, week: float, retailer: int, store: int, trade: tuple[float, float, float, float]
+def record_order(
+    ledger: TownLedger,
+    week: float,
+    retailer: int,
+    store: int,
+    trade: tuple[float, float, float, float],
 ) -> None:
     """Record a store's part in a review: its shelf, order, what was shipped, and the mean price."""
     shelf, order, shipped, price = trade
@@ -176,8 +194,8 @@ def book_order(
 
 
 @jit(inline=True, allocates=False)
-def book_delivery(
-    ledger: Ledger, week: float, retailer: int, store: int, shelf: float, units: float
+def record_delivery(
+    ledger: TownLedger, week: float, retailer: int, store: int, shelf: float, units: float
 ) -> None:
     """Record goods arriving at a store that holds `shelf`."""
     step = step_at(1.0 / ledger.step, len(ledger.arrivals), week)
@@ -185,14 +203,14 @@ def book_delivery(
     ledger.arrivals[step, 1] += units * ((step + 1) * ledger.step - week)
     calendar_week = step_at(1.0, len(ledger.stores), week)
     shop = ledger.stores[calendar_week, store]
-    shop[RECEIVED] += units
+    shop[STORE_RECEIVED] += units
     shop[CHANGE_WEEKS] += units * (min(calendar_week + 1.0, ledger.horizon) - week)
     row = (week, float(DELIVERED), float(retailer), float(store), shelf, 0.0, units, 0.0, 0.0)
     log_event(ledger.events, ledger.members, row)
 
 
 @jit(inline=True, allocates=False)
-def book_reset(ledger: Ledger, week: float, firm: int, price: float) -> None:
+def record_reset(ledger: TownLedger, week: float, firm: int, price: float) -> None:
     """Record a new wholesale price."""
     row = (week, float(RESET), float(firm), -1.0, math.nan, 0.0, 0.0, price, 0.0)
     log_event(ledger.events, ledger.members, row)

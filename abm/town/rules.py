@@ -3,7 +3,7 @@
 import math
 
 from abm.panic.rules import GRAIN
-from abm.rationing import rules as firm_rules
+from abm.rationing.rules import log_demand, log_demand_shock, log_supply_cap, next_reset, read_off
 from abm.streams import uniform
 from abm.town.layout import ShopperTraits
 from equilibrium.town.units import Industry
@@ -63,7 +63,7 @@ def price_level(traits: ShopperTraits, weeks: Floats, factors: Floats, week: flo
     """The town's mean price before tax."""
     if week < weeks[0] or week > weeks[-1]:
         return traits.price
-    return traits.price * firm_rules.read_off(week, weeks, factors)
+    return traits.price * read_off(week, weeks, factors)
 
 
 @jit(inline=True, allocates=False)
@@ -81,7 +81,7 @@ def order_up_to(target: float, shelf: float, on_order: float) -> float:
 @jit(inline=True, allocates=False)
 def reset_week(industry: Industry, key: int, firm: int, resets: int, latest: float) -> float:
     """The week of a firm's next reset, after `resets` of them of which the `latest` is given."""
-    clock = firm_rules.next_reset(latest * industry.reset_rate, key, firm, resets + 1, False)
+    clock = next_reset(latest * industry.reset_rate, key, firm, resets + 1, False)
     return clock / industry.reset_rate
 
 
@@ -107,8 +107,8 @@ def real_price(industry: Industry, log_nominal: float, week: float) -> float:
 @jit(inline=True, allocates=False)
 def appeal(industry: Industry, key: int, firm: int, review: int, log_price: float) -> float:
     """ln of the rationing model's demand for a firm's brand, with a new shock at each review."""
-    shock = firm_rules.log_demand_shock(key, firm, review, industry.demand_shape)
-    return firm_rules.log_demand(log_price, shock, industry.elasticity, industry.demand_shape)
+    shock = log_demand_shock(key, firm, review, industry.demand_shape)
+    return log_demand(log_price, shock, industry.elasticity, industry.demand_shape)
 
 
 @jit(allocates=False)
@@ -130,7 +130,7 @@ def supply_cap(
 ) -> float:
     """Output over the `interval` up to `week`, at the rate where marginal cost meets the price."""
     shocked = max(min(week, industry.cost_end) - max(week - interval, industry.cost_start), 0.0)
-    cap = firm_rules.log_supply_cap(log_price, industry.log_cost, industry.fixed_share)
+    cap = log_supply_cap(log_price, industry.log_cost, industry.fixed_share)
     loss = (1.0 - 1.0 / industry.fixed_share) * math.log(industry.cost_factor)
     weeks = max(interval - shocked, 0.0) + shocked * math.exp(loss)
     return industry.capacity * normal_sales * weeks * math.exp(min(cap, 100.0))

@@ -8,19 +8,19 @@ import numpy as np
 from abm.panic.rules import make_policy_table
 from abm.population import Engine, check_run, choose_engine
 from abm.streams import stream_key
-from abm.town import ledger as books
-from abm.town.agents import Classes, Shopper, Store, Town
+from abm.town.agents import AgentClasses, Shopper, Store, Town
 from abm.town.best_response import largest_offer, offer_chances
 from abm.town.fast_engine import run_fast
 from abm.town.layout import Layout, make_layout
 from abm.town.learning import LearnedPolicy, learn
-from abm.town.ledger import Ledger
+from abm.town.ledger import TownLedger, empty_town_ledger
 from abm.town.run import Run
 from abm.town.suppliers import Firm, Retailer
 from equilibrium.panic import Policy
-from equilibrium.town.solution import Solution
-from stockout import InputError, StockoutWarning
+from equilibrium.town import Solution
+from stockout.arguments import check_first_argument
 from stockout.arrays import Floats
+from stockout.errors import StockoutWarning
 from stockout.memory import require_memory
 
 _BYTES_PER_AGENT = {"fast": 36, "simpy": 2000}
@@ -56,70 +56,95 @@ def simulate(
     retailer: type[Retailer] = Retailer,
     firm: type[Firm] = Firm,
 ) -> Run:
-    """Run a town of `agents` shoppers, event by event.
+    """Run a town's shoppers, stores, retailers and firms, event by event.
 
-    Both engines give the same events from the same `seed` and `replication`. The default is
-    "fast", or "simpy" if any kind of agent is replaced by a subclass. With `events` the run keeps
-    its event log.
+    Parameters
+    ----------
+    solution : Solution
+        From `equilibrium.town.solve`.
+    agents : int
+        The number of shoppers; 1e6 is fine.
+    seed, replication : int, default 0
+        Together they decide every random draw.
+    engine : {"fast", "simpy"}, optional
+        Both give the same events. By default "fast", or "simpy" for a subclass.
+    events : bool, default False
+        Whether the run keeps its event log.
+    shopper, store, retailer, firm : type, optional
+        Subclasses of the agents of those names.
+
+    Returns
+    -------
+    Run
+        Its results and tables.
+
+    Examples
+    --------
+    >>> import abm.town, equilibrium.town
+    >>> solution = equilibrium.town.solve(equilibrium.town.Scenario(shock={}))
+    >>> run = abm.town.simulate(solution, 2_000, seed=1)
+    >>> run.results()["fill_rate"] < 1
+    True
     """
-    if not isinstance(solution, Solution):
-        raise InputError(f"simulate needs the result of abm.town.solve, not {solution!r:.40}")
-    classes = Classes(shopper, store, retailer, firm)
-    pairs = zip(classes, Classes(), strict=True)
-    engine = choose_engine(engine, **dict(zip(Classes._fields, pairs, strict=True)))
+    check_first_argument(solution, Solution, "simulate")
+    classes = AgentClasses(shopper, store, retailer, firm)
+    pairs = zip(classes, AgentClasses(), strict=True)
+    engine = choose_engine(engine, **dict(zip(AgentClasses._fields, pairs, strict=True)))
     size = check_run(agents, seed, replication, engine, bytes_per_agent=0)
     check_run(size, 0, 0, bytes_per_agent=memory_needed(solution, size, engine) / size)
     layout = make_layout(solution, size, seed, replication)
     _warn_of_small_stores(solution, size)
     learned = _learn(solution, size, stream_key(seed, replication, "rehearsal"), classes)
     policy = learned.policy if learned else solution.panic.policy
-    players = classes if engine == "simpy" else None
-    ledger = _play(solution, layout, policy, size, players, 1024 if events else 0)
+    on_simpy = classes if engine == "simpy" else None
+    ledger = _run_once(solution, layout, policy, size, on_simpy, 1024 if events else 0)
     if ledger.members[-1] > len(ledger.events) > 0:  # the compiled engine cannot grow its log
-        ledger = _play(solution, layout, policy, size, players, int(ledger.members[-1]))
-    return Run(solution, size, policy, learned, layout, ledger)
+        ledger = _run_once(solution, layout, policy, size, on_simpy, int(ledger.members[-1]))
+    return Run(solution, size, policy, learned, layout, ledger, seed=seed, replication=replication)
 
 
-def _play(
+def _run_once(
     solution: Solution,
     layout: Layout,
     policy: Policy,
     agents: int,
-    classes: Classes | None,
+    classes: AgentClasses | None,
     room: int = 0,
-) -> Ledger:
+) -> TownLedger:
     """One run: on SimPy if there are `classes`, and with `room` for so many events."""
     require_memory(room * _BYTES_PER_EVENT, f"a log of {room:,} events", "use fewer agents")
     normal, steps = solution.panic.stationary, len(policy.threshold)
     usual = np.full(steps, normal.threshold), np.full((steps, 1, 1), normal.target)
     rational = (np.require(array, requirements=("C", "W")) for array in policy[1:])
-    habits = (
+    tables = (
         make_policy_table(Policy(policy.step, *rational)),
         make_policy_table(Policy(policy.step, *usual)),
     )
-    extra = max(layout.setting.gift, layout.traits.alarm_units)
-    # A subclass may hoard beyond any target; the books lump together stocks above their top.
+    extra = max(layout.constants.gift, layout.traits.alarm_units)
+    # A subclass may hoard beyond any target; the ledger lumps together stocks above their top.
     most = max(policy.targets.max(), normal.target + extra) * (8 if classes else 1)
-    ledger = books.new_ledger(layout, policy.step, most, largest_offer(solution.grid), room)
+    ledger = empty_town_ledger(layout, policy.step, most, largest_offer(solution.grid), room)
     if classes:
-        Town(layout, habits, ledger, agents, classes).run()
+        Town(layout, tables, ledger, agents, classes).run()
     else:
-        run_fast(layout, *habits, ledger, agents)
+        run_fast(layout, *tables, ledger, agents)
     return ledger
 
 
-def _learn(solution: Solution, agents: int, seed: int, classes: Classes) -> LearnedPolicy | None:
+def _learn(
+    solution: Solution, agents: int, seed: int, classes: AgentClasses
+) -> LearnedPolicy | None:
     scenario, numbers = solution.scenario, itertools.count()
     if scenario.learning is None:
         return None
 
-    def rehearse(policy: Policy) -> Floats:
+    def simulate_offers(policy: Policy) -> Floats:
         layout = make_layout(solution, agents, seed, next(numbers))
-        players = None if classes == Classes() else classes
-        return offer_chances(_play(solution, layout, policy, agents, players).offers)
+        on_simpy = None if classes == AgentClasses() else classes
+        return offer_chances(_run_once(solution, layout, policy, agents, on_simpy).offers)
 
     unit = scenario.parameters.holding_cost
-    learned = learn(solution.grid, solution.panic.policy, scenario.learning, rehearse, unit)
+    learned = learn(solution.grid, solution.panic.policy, scenario.learning, simulate_offers, unit)
     if not learned.converged:
         warnings.warn(
             f"learning stopped after {learned.rounds} rounds with a gain from best-responding that "

@@ -9,9 +9,18 @@ import numpy as np
 import simpy
 
 from abm.rationing.rules import first_reset
-from abm.town import layout as plan
-from abm.town import ledger as books
-from abm.town import rules
+from abm.town.layout import INSPECTION, MARKUP, NORMAL_DELIVERY, QUOTA, REVIEW
+from abm.town.ledger import record_delivery, record_order, record_reset, record_shipment
+from abm.town.rules import (
+    appeal,
+    order_up_to,
+    price_level,
+    real_price,
+    reset_price,
+    reset_week,
+    split_order,
+    supply_cap,
+)
 from stockout import InputError
 
 if TYPE_CHECKING:
@@ -31,8 +40,16 @@ def checked(agent: object, method: str, value: float, most: float = 1e300) -> fl
 class Firm:
     """A supplier to one retailer. A subclass may override `choose_price` and `capacity`.
 
-    `normal_sales` is in units a week, `shipped` counts units since week 0, and `cash` is what it
-    has been paid.
+    `shipped` counts units since week 0, and `cash` is what it has been paid.
+
+    Parameters
+    ----------
+    number : int
+        From 0.
+    town : Town
+        Its lists `shoppers`, `stores`, `retailers` and `firms` reach the other agents.
+    normal_sales : float
+        Units a week in normal times.
     """
 
     def __init__(self, number: int, town: "Town", normal_sales: float) -> None:
@@ -42,50 +59,94 @@ class Firm:
         self._set(first_reset(self._key, number, False) / self._industry.reset_rate)
 
     def price(self, week: float) -> float:
-        """The wholesale price, which inflation erodes between resets."""
+        """The wholesale price, which inflation erodes between resets.
+
+        Parameters
+        ----------
+        week : float
+            Weeks since the announcement.
+
+        Returns
+        -------
+        float
+            Money a unit, at week 0's purchasing power.
+        """
         return self._industry.money * math.exp(self._real(week))
 
     def choose_price(self, week: float) -> float:
-        """The wholesale price to post at a reset. The first was before week 0."""
-        real = rules.reset_price(self._industry, week) - self._industry.inflation * week
+        """The wholesale price to post at a reset. The first was before week 0.
+
+        Parameters
+        ----------
+        week : float
+            Weeks since the announcement.
+
+        Returns
+        -------
+        float
+            Money a unit, at week 0's purchasing power.
+        """
+        real = reset_price(self._industry, week) - self._industry.inflation * week
         return self._industry.money * math.exp(real)
 
     def capacity(self, week: float) -> float:
-        """The most that it will ship at this review: more would cost more than its price."""
+        """The most that it will ship at this review: more would cost more than its price.
+
+        Parameters
+        ----------
+        week : float
+            Weeks since the announcement.
+
+        Returns
+        -------
+        float
+            Units.
+        """
         interval, real = self.town.layout.chain.interval, self._real(week)
-        return rules.supply_cap(self._industry, self.normal_sales, real, week, interval)
+        return supply_cap(self._industry, self.normal_sales, real, week, interval)
 
     def live(self, clock: simpy.Environment) -> Process:
-        """Reset the price at Poisson dates."""
+        """Reset the price at Poisson dates.
+
+        Parameters
+        ----------
+        clock : simpy.Environment
+            The run's clock, in weeks.
+
+        Returns
+        -------
+        generator
+            The SimPy process.
+        """
         ledger, week, resets = self.town.ledger, 0.0, 0
         while True:
-            week = rules.reset_week(self._industry, self._key, self.number, resets, week)
+            week = reset_week(self._industry, self._key, self.number, resets, week)
             if week >= ledger.horizon:
                 return
             yield clock.timeout(max(week - clock.now, 0.0))
             self._set(week)
-            books.book_reset(self.town.books(), week, self.number, self.price(week))
+            record_reset(self.town.ledger_with_room(), week, self.number, self.price(week))
             resets += 1
 
     def _set(self, week: float) -> None:
         industry = self._industry
-        self._nominal = rules.reset_price(industry, week)
+        self._nominal = reset_price(industry, week)
         # As a ratio to the usual price, so that the usual price keeps all its digits.
         chosen = checked(self, "choose_price", self.choose_price(week))
         self._nominal += math.log(max(chosen / Firm.choose_price(self, week), 1e-300))
 
     def _real(self, week: float) -> float:
-        return rules.real_price(self._industry, self._nominal, week)
+        return real_price(self._industry, self._nominal, week)
 
     def _appeal(self, review: int, week: float) -> float:
         key = self.town.layout.chain.demand_key
-        return rules.appeal(self._industry, key, self.number, review, self._real(week))
+        return appeal(self._industry, key, self.number, review, self._real(week))
 
     def _ship(self, review: int, week: float, order: float) -> tuple[float, float]:
         units = min(order, checked(self, "capacity", self.capacity(week), math.inf))
         price, review = self.price(week), review - self.town.layout.chain.first_review
         trade = (order, units, price, self._nominal)
-        books.book_shipment(self.town.books(), week, review, self.number, trade)
+        record_shipment(self.town.ledger_with_room(), week, review, self.number, trade)
         self.shipped += units
         self.cash += units * price
         return units, units * price
@@ -95,6 +156,13 @@ class Retailer:
     """The owner of some `stores`. A subclass may override `price`, `quota` and `order`.
 
     `firms` are its suppliers, and `cash` is what its stores took less what it paid them.
+
+    Parameters
+    ----------
+    number : int
+        From 0.
+    town : Town
+        Its lists `shoppers`, `stores`, `retailers` and `firms` reach the other agents.
     """
 
     def __init__(self, number: int, town: "Town") -> None:
@@ -104,32 +172,82 @@ class Retailer:
         self._transit: dict[int, list[float]] = {}
 
     def price(self, store: "Store", week: float) -> float:
-        """The price before tax."""
+        """The price before tax.
+
+        Parameters
+        ----------
+        store : Store
+            One of its `stores`.
+        week : float
+            Weeks since the announcement.
+
+        Returns
+        -------
+        float
+            Money a unit, at week 0's purchasing power.
+        """
         layout = self.town.layout
-        level = rules.price_level(layout.traits, layout.price_weeks, layout.price_factors, week)
-        return float(level * layout.stores[store.number, plan.MARKUP])
+        level = price_level(layout.traits, layout.price_weeks, layout.price_factors, week)
+        return float(level * layout.stores[store.number, MARKUP])
 
     def quota(self, store: "Store", week: float) -> float:
-        """The most that one visit may buy; `math.inf` for no limit. `[quota]` applies as well."""
-        return float(self.town.layout.stores[store.number, plan.QUOTA])
+        """The most that one visit may buy. `[quota]` applies as well.
+
+        Parameters
+        ----------
+        store : Store
+            One of its `stores`.
+        week : float
+            Weeks since the announcement.
+
+        Returns
+        -------
+        float
+            Units; `math.inf` for no limit.
+        """
+        return float(self.town.layout.stores[store.number, QUOTA])
 
     def order(self, store: "Store", week: float) -> float:
-        """The units to order for a store at a review."""
-        return rules.order_up_to(store.target, store.shelf(week), store.on_order)
+        """Decide what to order for a store at a review.
+
+        Parameters
+        ----------
+        store : Store
+            One of its `stores`.
+        week : float
+            Weeks since the announcement.
+
+        Returns
+        -------
+        float
+            Units.
+        """
+        return order_up_to(store.target, store.shelf(week), store.on_order)
 
     def live(self, clock: simpy.Environment) -> Process:
-        """Order at each review, and stock the shelves at each delivery."""
+        """Order at each review, and stock the shelves at each delivery.
+
+        Parameters
+        ----------
+        clock : simpy.Environment
+            The run's clock, in weeks.
+
+        Returns
+        -------
+        generator
+            The SimPy process.
+        """
         for week, kind, number in zip(*self.town.layout.timetable, strict=False):
-            if kind != plan.INSPECTION:
+            if kind != INSPECTION:
                 yield clock.timeout(max(week - clock.now, 0.0))
-                (self._review if kind == plan.REVIEW else self._deliver)(int(number), float(week))
+                (self._review if kind == REVIEW else self._deliver)(int(number), float(week))
 
     def _review(self, number: int, week: float) -> None:
         orders = [checked(self, "order", self.order(store, week)) for store in self.stores]
         # cumsum adds in order, as the compiled engine does; sum() would round differently.
         total, shipped, bill = float(np.cumsum(orders)[-1]), 0.0, 0.0
         parts = np.array([firm._appeal(number, week) for firm in self.firms])
-        rules.split_order(total, parts)
+        split_order(total, parts)
         for firm, part in zip(self.firms, parts.tolist(), strict=True):
             units, cost = firm._ship(number, week, part)
             shipped, bill = shipped + units, bill + cost
@@ -139,13 +257,15 @@ class Retailer:
         for store, order in zip(self.stores, orders, strict=True):
             store.on_order += fill * order
             trade = (store.shelf(week), order, fill * order, price)
-            books.book_order(self.town.books(), week, self.number, store.number, trade)
+            record_order(self.town.ledger_with_room(), week, self.number, store.number, trade)
 
     def _deliver(self, number: int, week: float) -> None:
-        normal = self.town.layout.stores[:, plan.NORMAL_DELIVERY]
+        normal = self.town.layout.stores[:, NORMAL_DELIVERY]
         arriving = self._transit.pop(number, None) or [normal[s.number] for s in self.stores]
         for store, units in zip(self.stores, arriving, strict=True):
             shelf = store.shelf(week)
-            books.book_delivery(self.town.books(), week, self.number, store.number, shelf, units)
+            record_delivery(
+                self.town.ledger_with_room(), week, self.number, store.number, shelf, units
+            )
             store.received += units
             store.on_order -= units

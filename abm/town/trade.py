@@ -6,13 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from abm.panic import ledger as household_books
+from abm.panic.ledger import ORDERED, SOLD
 from abm.panic.run import mean_supply_weeks
-from abm.town import layout as plan
-from abm.town import ledger as books
-from abm.town import rules
-from abm.town.layout import Layout
-from abm.town.ledger import Ledger
+from abm.town.layout import FIRST_SHELF, MARKUP, REVIEW, SUPPLY, Layout
+from abm.town.ledger import LOG_PRICE, SHIPPED, STORE_SOLD, TownLedger
+from abm.town.rules import price_level
 from equilibrium.town.solution import Solution
 from equilibrium.town.units import wholesale_price
 from stockout import InputError
@@ -34,13 +32,13 @@ def _owners(layout: Layout) -> Integers:
     return np.repeat(np.arange(len(owned)), owned)
 
 
-def shelves(layout: Layout, ledger: Ledger) -> pd.DataFrame:
+def shelves(layout: Layout, ledger: TownLedger) -> pd.DataFrame:
     """See `Run.shelves`."""
     weeks, count, _ = ledger.stores.shape
     visits, served, sold, _, received, weighted, _ = ledger.stores.transpose(2, 1, 0)
     edges = np.minimum(np.arange(weeks + 1.0), ledger.horizon)
-    steady = mean_supply_weeks(edges, layout.setting.delivery_interval)
-    shelf = layout.stores[:, [plan.FIRST_SHELF]] + layout.stores[:, [plan.SUPPLY]] * steady
+    steady = mean_supply_weeks(edges, layout.constants.delivery_interval)
+    shelf = layout.stores[:, [FIRST_SHELF]] + layout.stores[:, [SUPPLY]] * steady
     change = received - sold
     shelf += np.cumsum(change, axis=1) - change + weighted / np.diff(edges)
     return pd.DataFrame(
@@ -55,18 +53,18 @@ def shelves(layout: Layout, ledger: Ledger) -> pd.DataFrame:
     )
 
 
-def stores(solution: Solution, layout: Layout, ledger: Ledger) -> pd.DataFrame:
+def stores(solution: Solution, layout: Layout, ledger: TownLedger) -> pd.DataFrame:
     """See `Run.stores`. Sales are costed at the mean price that the store's retailer paid."""
     visits, served, sold, revenue, _, _, purchases = ledger.stores.sum(axis=0).T
     owners = _owners(layout)
-    shipped = ledger.firms[:, :, books.SHIPPED].sum(axis=0).reshape(owners[-1] + 1, -1).sum(axis=1)
+    shipped = ledger.firms[:, :, SHIPPED].sum(axis=0).reshape(owners[-1] + 1, -1).sum(axis=1)
     cost = share(np.add.reduceat(purchases, layout.chain.first_stores[:-1]), shipped)
     cost = np.nan_to_num(cost, nan=wholesale_price(solution.scenario))
     return pd.DataFrame(
         {
             "store": np.arange(len(owners)),
             "retailer": owners,
-            "price": layout.traits.price * layout.stores[:, plan.MARKUP],
+            "price": layout.traits.price * layout.stores[:, MARKUP],
             "visits": visits.astype(np.int64),
             "availability": share(served, visits),
             "sold": sold,
@@ -77,7 +75,7 @@ def stores(solution: Solution, layout: Layout, ledger: Ledger) -> pd.DataFrame:
     )
 
 
-def firms(layout: Layout, ledger: Ledger) -> pd.DataFrame:
+def firms(layout: Layout, ledger: TownLedger) -> pd.DataFrame:
     """See `Run.firms`."""
     ordered, shipped, rationed, revenue, _ = ledger.firms.sum(axis=0).T
     numbers = np.arange(len(ordered))
@@ -94,13 +92,13 @@ def firms(layout: Layout, ledger: Ledger) -> pd.DataFrame:
 
 
 def _review_weeks(layout: Layout) -> Floats:
-    return layout.timetable.week[:-1][layout.timetable.kind == plan.REVIEW]
+    return layout.timetable.week[:-1][layout.timetable.kind == REVIEW]
 
 
-def reviews(layout: Layout, ledger: Ledger, agents: int, stockless: Floats) -> pd.DataFrame:
+def reviews(layout: Layout, ledger: TownLedger, agents: int, stockless: Floats) -> pd.DataFrame:
     """See `Run.reviews`. The first looks back past week 0, when every flow was normal."""
     weeks, interval = _review_weeks(layout), layout.chain.interval
-    flows, normal = ledger.flows.sum(axis=0) / agents, layout.setting.supply / agents
+    flows, normal = ledger.flows.sum(axis=0) / agents, layout.constants.supply / agents
     edges = np.r_[-interval, ledger.step * np.arange(len(flows) + 1)]
 
     def since_last(by_step: Floats) -> Floats:
@@ -114,8 +112,8 @@ def reviews(layout: Layout, ledger: Ledger, agents: int, stockless: Floats) -> p
         {
             "week": weeks,
             "use": since_last(ledger.step * (1 - stockless)),
-            "requests": since_last(flows[:, household_books.ORDERED]),
-            "sales": since_last(flows[:, household_books.SOLD]),
+            "requests": since_last(flows[:, ORDERED]),
+            "sales": since_last(flows[:, SOLD]),
             "orders": ordered / (agents * interval),
             "shipments": shipped / (agents * interval),
             "rationing_probability": rationed / max(ledger.firms.shape[1], 1),
@@ -140,7 +138,7 @@ def chain_results(flows: pd.DataFrame, stages: pd.DataFrame) -> dict[str, float]
     }
 
 
-def _brands(layout: Layout, ledger: Ledger, weeks: int) -> tuple[Floats, Floats]:
+def _brands(layout: Layout, ledger: TownLedger, weeks: int) -> tuple[Floats, Floats]:
     """By retailer, brand and week: its share of sales, and its nominal price over the mean."""
     industry, retailers = layout.industry, len(layout.chain.firm_sales)
     if len(ledger.reviews) == 0:  # nothing came from firms, so there is one unbranded product
@@ -149,7 +147,7 @@ def _brands(layout: Layout, ledger: Ledger, weeks: int) -> tuple[Floats, Floats]
     latest = reviewed[np.maximum(np.searchsorted(reviewed, np.arange(weeks), "right") - 1, 0)]
     shipped, log_prices = (
         ledger.firms[latest, :, column].T.reshape(retailers, -1, weeks)
-        for column in (books.SHIPPED, books.LOG_PRICE)
+        for column in (SHIPPED, LOG_PRICE)
     )
     if np.abs(log_prices).max() > 600:
         raise InputError("panel: nominal prices overflow; lower firms.inflation or the horizon")
@@ -158,7 +156,7 @@ def _brands(layout: Layout, ledger: Ledger, weeks: int) -> tuple[Floats, Floats]
     return np.nan_to_num(shares, nan=1 / shares.shape[1]), relative
 
 
-def scanner_chunks(layout: Layout, ledger: Ledger) -> Chunks:
+def scanner_chunks(layout: Layout, ledger: TownLedger) -> Chunks:
     """Whole weeks' sales by store and brand, with stores, products and weeks numbered from 1.
 
     Shoppers do not tell brands apart, so a week's sales are split like that week's shipments. A
@@ -167,14 +165,14 @@ def scanner_chunks(layout: Layout, ledger: Ledger) -> Chunks:
     weeks, owners, traits = int(ledger.horizon + 1e-9), _owners(layout), layout.traits
     shares, relative = _brands(layout, ledger, weeks)
     path = layout.price_weeks, layout.price_factors
-    level = np.array([rules.price_level(traits, *path, week + 0.5) for week in range(weeks)])
+    level = np.array([price_level(traits, *path, week + 0.5) for week in range(weeks)])
     brands = shares.shape[1]
     stride = max(_CHUNK_ROWS // (brands * weeks), 1)
     for first in range(0, len(owners), stride):
         chosen = np.arange(first, min(first + stride, len(owners)))
         owner, (place, brand, week) = owners[chosen], np.indices((len(chosen), brands, weeks))
-        prices = layout.stores[chosen, plan.MARKUP, None, None] * level * relative[owner]
-        units = ledger.stores[:weeks, chosen, books.SOLD].T[:, None] * shares[owner]
+        prices = layout.stores[chosen, MARKUP, None, None] * level * relative[owner]
+        units = ledger.stores[:weeks, chosen, STORE_SOLD].T[:, None] * shares[owner]
         numbers = {
             "store": chosen[place],
             "category": 0 * place,

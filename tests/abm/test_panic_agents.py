@@ -100,8 +100,8 @@ def test_recording_changes_nothing_and_seeds_matter():
     plain = simulate(solution, 5000, 1)
     assert plain.results() == simulate(solution, 5000, 1, events=True).results()
     assert plain.results() != simulate(solution, 5000, 1, replication=1).results()
-    with pytest.raises(InputError, match="events=True"):
-        _ = plain.events
+    with pytest.warns(StockoutWarning, match="events=True"):
+        assert plain.events.empty
 
 
 def test_welfare_agrees_with_an_integration_of_the_event_log():
