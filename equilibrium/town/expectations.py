@@ -9,9 +9,15 @@ import numpy as np
 from equilibrium import panic
 from equilibrium.panic.grid import Grid, build_grid, empty_decisions
 from equilibrium.panic.household import optimise
-from equilibrium.panic.policy import make_policy
+from equilibrium.panic.policy import make_policy, policy_value
+from equilibrium.town.limit import Town
 from stockout import StockoutWarning
 from stockout.arrays import Floats
+
+_COARSEST_STEP = 0.1
+_MOST_CELLS = 4000
+_FEARED_AVAILABILITY = 0.05
+_SAME_BELIEF = 0.02  # weeks: the integral of the gap between two
 
 
 @functools.lru_cache(maxsize=4)
@@ -29,11 +35,9 @@ def solve_panic(scenario: panic.Scenario) -> panic.Solution:
     return solution
 
 
-def household_grid(
-    scenario: panic.Scenario, normal: panic.Stationary, step: float, top: float, storage: float
-) -> Grid:
+def household_grid(town: Town, step: float, top: float) -> Grid:
     """The panic model's grid, cut off at the storage."""
-    grid = build_grid(scenario, normal, step, top)
+    grid, storage = build_grid(town.as_panic, town.normal, step, top), town.storage
     if storage >= top:
         return grid
     cells = math.ceil(storage / step - 1e-9) + 1
@@ -52,3 +56,11 @@ def best_rule(grid: Grid, availability: Floats, temperature: float = 0.0) -> pan
     decisions = empty_decisions(grid)
     optimise(grid, np.array(availability), decisions)
     return make_policy(grid, decisions, temperature)
+
+
+def gain(grid: Grid, availability: Floats, policy: panic.Policy) -> float:
+    """What a household would gain by leaving `policy` for the best response."""
+    best, kept = (
+        policy_value(grid, availability, p) for p in (best_rule(grid, availability), policy)
+    )
+    return max(best - kept, 0.0)

@@ -160,6 +160,11 @@ class Scenario(panic.Scenario):
         return min(self.retailers.count, self.store.count)
 
     @property
+    def rational_share(self) -> float:
+        """The share of shoppers who are neither habitual nor alarmed."""
+        return max(round(1 - self.shoppers.habitual - self.shoppers.alarmed, 12), 0.0)
+
+    @property
     def has_firms(self) -> bool:
         """Whether goods come from firms, and not as a steady supply."""
         return self.retailers.ordering == "target"

@@ -14,6 +14,7 @@ import equilibrium.panic
 from equilibrium.panic import Policy, Stationary
 from equilibrium.panic.grid import Grid
 from equilibrium.town import expectations, units
+from equilibrium.town.limit import Limit, Town
 from equilibrium.town.normal_times import normal_times
 from equilibrium.town.scenario import Scenario
 from stockout.arrays import Floats
@@ -108,15 +109,25 @@ class Solution(Displayed):
         return expectations.best_rule(self.grid, availability, panic.temperature)
 
     @cached_property
+    def limit(self) -> Limit:
+        """The town with a continuum of shoppers and firms."""
+        policy = self.policy if self.scenario.rational_share else None
+        return Limit(self._town, policy, self.scenario.numerics.step, len(self.edges) - 1)
+
+    @cached_property
     def _as_panic(self) -> equilibrium.panic.Scenario:
         return self.scenario.as_panic(self.mean_price)
+
+    @cached_property
+    def _town(self) -> Town:
+        return Town(self.scenario, self._as_panic, self.normal, self.industry, self.storage)
 
     def _grid(self) -> Grid:
         """With room to hoard more than in the panic model."""
         gift, step = self.scenario.gift, self.scenario.numerics.step
         usual = 2 * self.normal.target + (gift.units if gift else 0.0)
         top = max(usual, self.panic.path["target"].max()) + 4
-        return expectations.household_grid(self._as_panic, self.normal, step, top, self.storage)
+        return expectations.household_grid(self._town, step, top)
 
     def results(self) -> dict[str, float | bool]:
         """The headline values.
@@ -127,10 +138,3 @@ class Solution(Displayed):
             What `stockout solve` prints.
         """
         return self.panic.results() | {"mean_price": self.mean_price}
-
-
-def solve(scenario: Scenario) -> Solution:
-    """`solver.solve`, for modules that still import it from here."""
-    from equilibrium.town import solver
-
-    return solver.solve(scenario)

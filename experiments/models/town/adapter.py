@@ -9,6 +9,7 @@ from abm.population import Engine
 from abm.town import simulate
 from abm.town.simulation import memory_needed
 from equilibrium.town import Scenario, Solution, solve
+from equilibrium.town.layout import delivery_interval
 from experiments.models.adapter import Adapter
 from experiments.models.panic.adapter import PanicAdapter
 from experiments.models.town import summary, verification
@@ -68,6 +69,22 @@ class TownAdapter(Adapter[Scenario, Solution]):
         self, solution: Solution, agents: int, seed: int, engine: Engine
     ) -> Iterable[pd.DataFrame]:
         return simulate(solution, agents, seed, engine=engine).panel_chunks()
+
+    def observed_series(self, solution: Solution) -> pd.DataFrame:
+        columns, edges, supply = solution.limit.columns(), solution.edges, solution.normal.supply
+        series = {
+            "start": edges[:-1],
+            "end": edges[1:],
+            "sales": columns["sales"] / supply,
+            "deliveries": solution.limit.relative_deliveries,
+            "availability": columns["availability"],
+        }
+        if (full := solution.scenario.parameters.store_stock) > 0:
+            # A shelf runs down between deliveries, so its normal level is its mean over that time.
+            sold = supply * delivery_interval(solution.scenario)
+            mean = full - sold / 2 if sold < full else full**2 / (2 * sold)
+            series["store_stock"] = columns["store_stock"] / mean
+        return pd.DataFrame(series)
 
 
 ADAPTER = TownAdapter()
