@@ -19,13 +19,14 @@ Samples = dict[str, np.ndarray]
 
 @dataclass(frozen=True)
 class Execution:
-    """Where replications run and where they are kept."""
+    """Where replications run and are kept. Workers need their own copy of `plug_ins`' packages."""
 
     workers: int | None = None
     scheduler: str | None = None
     executor: Executor | None = None
     progress: bool = False
     store: Path | None = None
+    plug_ins: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         is_count = isinstance(self.workers, int | np.integer) and not isinstance(self.workers, bool)

@@ -10,6 +10,7 @@ from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from experiments.montecarlo.batches import Execution
 from experiments.montecarlo.pools import Lane, Outlook, Pool
 from experiments.montecarlo.tasks import SMALL_PARCEL, Packer, Work, check_version, order, perform
 from experiments.output.progress import Progress
@@ -57,9 +58,9 @@ def connect(address: str) -> Iterator[Any]:
         logger.setLevel(level)
 
 
-def check_cluster(address: str) -> None:
+def check_cluster(execution: Execution) -> None:
     """Refuse, before any work, a cluster that does not answer or runs other versions."""
-    with connect(address) as client:
+    with connect(str(execution.scheduler)) as client:
         _check_versions(client)
 
 

@@ -1,6 +1,9 @@
 """Gather batches of samples: from the store where they are found there, else from workers."""
 
 import base64
+import dataclasses
+import io
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -33,6 +36,17 @@ def _encoded(work: Callable[[int], Sample], number: int) -> list[Any]:
         shapes[str(name)] = list(array.shape)
         parts.append(array.tobytes())
     return [shapes, base64.b64encode(b"".join(parts)).decode()]
+
+
+def _bits(encoded: list[Any]) -> dict[str, tuple[list[int], bytes]]:
+    """Each name's shape and bits, for comparing samples whose names came in another order."""
+    stream = io.BytesIO(base64.b64decode(encoded[1]))
+    return {name: (shape, stream.read(8 * math.prod(shape))) for name, shape in encoded[0].items()}
+
+
+def _job(batch: Batch, spans: list[range]) -> Job:
+    work = partial(_encoded, batch.work)
+    return Job(work, spans, batch.memory, max(batch.cost, 1e-9), batch.may_fail)
 
 
 class _Collector:
@@ -77,12 +91,9 @@ class _Collector:
             n: item.reshape(count, item.size // count) for n, item in self._samples.items()
         }
 
-    def job(self) -> Job:
-        batch = self.batch
+    def missing(self) -> list[range]:
         edges = np.flatnonzero(np.diff(~self.has, prepend=False, append=False))
-        spans = [range(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
-        work = partial(_encoded, batch.work)
-        return Job(work, spans, batch.memory, max(batch.cost, 1e-9), batch.may_fail)
+        return [range(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
 
     def samples(self) -> Samples:
         for name in self._first_names:  # in replication 0's order, whichever arrived first
@@ -90,11 +101,49 @@ class _Collector:
         return self._samples
 
 
-def run_batches(batches: Sequence[Batch], execution: Execution) -> BatchResults:
-    """Run what is missing. The samples, errors and warnings do not depend on `execution`."""
+def recheck(batches: Sequence[Batch], execution: Execution) -> bool:
+    """Run one cheap stored replication again; if it differs, empty the store and return False."""
+    store, found = Store(execution.store), dict[int, Result]()
+    cheapest = min((batch.cost for batch in batches), default=0)
+    for index, result in store.read([batch.name for batch in batches]):
+        if result.number < batches[index].replications:
+            found.setdefault(index, result)
+            if batches[index].cost == cheapest:
+                break
+    if not found:
+        return True
+    index = min(found, key=lambda index: batches[index].cost)
+    batch, (number, stored, _) = batches[index], found[index]
+    again = recompute(_job(batch, [range(number, number + 1)]), execution)
+    if not (is_same := again is not None and _bits(again) == _bits(stored)):
+        store.discard(f"replication {number} of {batch.name}")
+    return is_same
+
+
+def recompute(job: Job, execution: Execution) -> Any:
+    """The value of a job's only call, which is not stored; None if it failed, as it may."""
+    results: list[Result] = []
+    unstored = dataclasses.replace(execution, store=None)
+    dispatch([job], unstored, lambda _, new: results.extend(new), label="Checking stored work")
+    return results[0].value if results else None
+
+
+def run_batches(
+    batches: Sequence[Batch],
+    execution: Execution,
+    *,
+    label: str = "Replications",
+    rechecked: bool = False,
+) -> BatchResults:
+    """Run what is missing. The samples, errors and warnings do not depend on `execution`.
+
+    `label` names the progress bar, and `rechecked` says that the caller has called `recheck`.
+    """
     names = [batch.name for batch in batches]
     if len(set(names)) < len(names):
         raise ValueError("batches that share a name would share their stored samples")
+    if not rechecked:
+        recheck(batches, execution)
     collectors = [_Collector(batch, execution.store) for batch in batches]
     with Store(execution.store) as store:
         for index, result in store.read(names):
@@ -107,8 +156,8 @@ def run_batches(batches: Sequence[Batch], execution: Execution) -> BatchResults:
                 collectors[index].add(result)
             store.add(names[index], results)
 
-        jobs = [collector.job() for collector in collectors]
-        seconds, failures = dispatch(jobs, execution, keep, label="Replications", done=reused)
+        jobs = [_job(collector.batch, collector.missing()) for collector in collectors]
+        seconds, failures = dispatch(jobs, execution, keep, label=label, done=reused)
     whole = [collector for index, collector in enumerate(collectors) if index not in failures]
     repeat_warnings(note for one in whole for n in sorted(one.notes) for note in one.notes[n])
     samples = [{} if index in failures else one.samples() for index, one in enumerate(collectors)]

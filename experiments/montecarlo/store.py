@@ -1,14 +1,15 @@
 """The log of finished work: one self-contained, checksummed line for each result.
 
 Lines are only ever appended, so a crash can tear the last at most, and damage to one line costs
-no other. The checksum covers the package version and the run's identity too, so a line from
-another run reads as damage.
+no other. The checksum covers the package version and the folder's name too, which holds the run's
+identity and the key of its code, so a line from another run reads as damage.
 """
 
 import hashlib
 import json
 import os
 import threading
+import warnings
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from io import FileIO
@@ -82,6 +83,17 @@ class Store:
         except OSError as error:
             raise self._explained(error) from None
         self._is_dirty = True
+
+    def discard(self, witness: str) -> None:
+        """Delete every record, because the one that `witness` names came out differently."""
+        if self._path:
+            self._path.unlink(missing_ok=True)
+        warnings.warn(
+            f"nothing stored is reused, because {witness} now gives other numbers: a data file, a "
+            "library or the processor has changed, or some random draws ignore the seed",
+            stockout.StockoutWarning,
+            stacklevel=2,
+        )
 
     def _open(self, path: Path) -> FileIO:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -6,6 +6,7 @@ import json
 import os
 import re
 import shutil
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -18,10 +19,11 @@ from experiments.output.charts import Chart
 from experiments.output.findings import Outcome
 from experiments.output.tables import load_table, store_table, sync_file, sync_folder
 from experiments.output.values import plain
-from stockout import InputError, __version__
+from stockout import InputError, StockoutWarning, __version__
 
 FORMAT = 1
 
+_IDENTITY_DIGITS = 12
 _LOCK, _STORE = ".stockout.lock", "replications"
 # Files are written in the first, which is renamed to the second once they are all whole.
 _STAGING, _READY = ".stockout.staging", ".stockout.ready"
@@ -34,7 +36,7 @@ def identify(command: str, inputs: dict[str, Any], seed: int | None) -> str:
     """A hash of what decides a run's numbers. More replications extend a run, so they are out."""
     decisive = {key: value for key, value in inputs.items() if key != "replications"}
     text = json.dumps(plain([__version__, command, decisive, seed]), sort_keys=True)
-    return hashlib.sha256(text.encode()).hexdigest()[:12]
+    return hashlib.sha256(text.encode()).hexdigest()[:_IDENTITY_DIGITS]
 
 
 def default_folder(command: str, label: str, identity: str) -> Path:
@@ -70,20 +72,28 @@ def _locked(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def claim(folder: Path, identity: str, *, force: bool) -> Iterator[Path]:
-    """Hold `folder` for one run, and yield the folder for its finished replications.
+def claim(folder: Path, identity: str, code: str, *, force: bool) -> Iterator[Path]:
+    """Hold `folder` for one run, and yield the folder for the replications made by this `code`.
 
-    With `force` another run is replaced, but only once this one has finished.
+    Those of other code, and with `force` another run, are removed once this one has finished.
     """
-    store = folder / _STORE / identity
+    store = folder / _STORE / f"{identity}-{code}"
     with _locked(folder):
         if not force and (obstacle := _obstacle(folder, identity)):
             raise InputError(
                 f"{folder} holds {obstacle}; choose another --out, or replace it with --force"
             )
+        earlier = [path for path in _stores(folder) if path.name.startswith(identity)]
+        if earlier and store not in earlier:
+            warnings.warn(
+                f"nothing stored in {folder} is reused, because the code of stockout or of the "
+                "model has changed since",
+                StockoutWarning,
+                stacklevel=2,
+            )
         try:
             yield store
-            for other in _other_stores(folder, identity) if force else []:
+            for other in set(_stores(folder) if force else earlier) - {store}:
                 shutil.rmtree(other)
         finally:
             for empty in (store, store.parent):
@@ -91,9 +101,9 @@ def claim(folder: Path, identity: str, *, force: bool) -> Iterator[Path]:
                     empty.rmdir()
 
 
-def _other_stores(folder: Path, identity: str) -> list[Path]:
-    logs = (folder / _STORE).glob("[0-9a-f]" * len(identity) + "/*.log")
-    return sorted({log.parent for log in logs if log.parent.name != identity})
+def _stores(folder: Path) -> list[Path]:
+    logs = (folder / _STORE).glob("[0-9a-f]" * _IDENTITY_DIGITS + "*/*.log")
+    return sorted({log.parent for log in logs})
 
 
 def _obstacle(folder: Path, identity: str) -> str | None:
@@ -103,9 +113,9 @@ def _obstacle(folder: Path, identity: str) -> str | None:
         if record["format"] > FORMAT:
             return "a different run, from a newer stockout"
         return None if record.get("identity") == identity else "a different run"
-    if _other_stores(folder, identity):
+    if not all(store.name.startswith(identity) for store in _stores(folder)):
         return "a different run, which is unfinished"
-    if (folder / _STORE / identity).is_dir():
+    if _stores(folder):
         return None
     if os.path.lexists(folder / "run.json"):
         return "a run.json that is damaged, or is not stockout's"

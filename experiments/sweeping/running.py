@@ -1,5 +1,6 @@
 """Solve and simulate the points of a sweep, leaving out whatever is already stored."""
 
+import json
 import pickle
 import time
 from collections.abc import Callable, Sequence
@@ -14,9 +15,10 @@ from experiments.models.adapter import Adapter
 from experiments.montecarlo import Batch, Execution, Sample, Samples, run_batches
 from experiments.montecarlo.conditions import Notes, repeat_warnings
 from experiments.montecarlo.dispatch import Job, dispatch
+from experiments.montecarlo.runner import recheck, recompute
 from experiments.montecarlo.store import Store
 from experiments.montecarlo.tasks import Result
-from experiments.output.findings import plain
+from experiments.output.values import plain
 from experiments.sweeping.grid import Point
 from experiments.sweeping.statistic import Statistic, measure
 from stockout import InputError, NoSolutionError
@@ -84,10 +86,13 @@ class Sweep:
         self._refusals: list[InputError] = []
         self.answers = [Answer() for _ in points]
         self.timing: dict[str, float] = {"solve_seconds": 0.0, "reused": 0}
+        self._simulated: set[int] = set()  # points with a stored replication
         self._done = 0  # points that need no more solving
 
     def run(self) -> None:
         unfinished = self._recall()
+        if not self._store_holds():
+            self.answers, unfinished = [Answer() for _ in self._points], [*range(len(self._points))]
         self.timing["reused_points"] = self._done = len(self._points) - len(unfinished)
         if self._populations is None:
             self._solve(unfinished)
@@ -112,11 +117,31 @@ class Sweep:
                 self.answers[number] = Answer(value[0], value[1], notes)
             elif number < wanted:
                 has[index, number] = True
+                self._simulated.add(index)
         return [
             index
             for index, answer in enumerate(self.answers)
             if answer.reason is None and (answer.limit is None or not has[index].all())
         ]
+
+    def _store_holds(self) -> bool:
+        """Redo one stored solve and one of its replications; if either differs, empty the store."""
+        stored = [i for i, answer in enumerate(self.answers) if answer.limit or answer.reason]
+        if not stored:
+            return True
+        index = min(stored, key=lambda i: (i not in self._simulated, not self.answers[i].limit))
+        point, answer, populations = self._points[index], self.answers[index], self._populations
+        work = partial(_solve, self._adapter, [point.scenario], populations is not None)
+        limit, error, solution = recompute(Job(work, [range(1)]), self._execution)
+        if isinstance(error, InputError):  # for lack of memory, say, which is no reason to forget
+            raise InputError(f"at {point.name}: {error}")
+        now = [limit, None if error is None else str(error)]
+        if json.dumps(now) != json.dumps([answer.limit, answer.reason]):
+            Store(self._execution.store).discard(f"the solution at {point.name}")
+            return False
+        if populations is None or solution is None:
+            return True
+        return recheck([self._batch(index, solution, populations)], self._execution)
 
     def _solve(self, indexes: Sequence[int]) -> dict[int, Any]:
         solutions, started = {}, time.perf_counter()
@@ -176,7 +201,7 @@ class Sweep:
 
     def _simulate(self, batches: dict[int, Batch]) -> None:
         indexes = sorted(batches)
-        done = run_batches([batches[index] for index in indexes], self._execution)
+        done = run_batches([batches[index] for index in indexes], self._execution, rechecked=True)
         self.timing["reused"] += done.reused
         self.timing["simulate_seconds"] += done.seconds
         for index, samples in zip(indexes, done.samples, strict=True):

@@ -133,7 +133,7 @@ def test_a_crash_at_any_rename_leaves_one_whole_run(tmp_path, monkeypatch):
 
 
 def test_a_folder_in_use_is_left_to_its_holder(folder):
-    with run_folder.claim(folder, "0" * 12, force=False) as store:
+    with run_folder.claim(folder, "0" * 12, "code", force=False) as store:
         store.mkdir(parents=True)
         with pytest.raises(InputError, match="in use by another stockout process"):
             run(folder, force=True)

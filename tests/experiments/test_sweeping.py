@@ -1,7 +1,6 @@
 import json
 import pickle
 import sys
-import threading
 import warnings
 from types import SimpleNamespace
 
@@ -15,7 +14,6 @@ from scipy import stats
 from experiments import open_run, sweep
 from experiments.sweeping import running
 from experiments.sweeping.grid import parse_vary
-from experiments.sweeping.statistic import Statistic
 from stockout import InputError, NoSolutionError, StockoutWarning
 from stockout.settings import BaseScenario, Settings, setting
 
@@ -137,9 +135,9 @@ def test_a_stored_sweep_solves_and_simulates_only_what_is_missing(model, tmp_pat
             return run({"market.price": [1, 7, 10]}, agents=5, replications=count, **options)
 
     first, repeated = again(3, out=tmp_path), again(3, out=tmp_path)
-    assert (repeated.results, repeated.timing["reused"], model.solved) == (first.results, 6, [])
+    assert (repeated.results, repeated.timing["reused"], model.solved) == (first.results, 6, [1])
     longer = again(5, out=tmp_path)
-    assert (longer.timing["reused"], model.solved) == (6, [1, 7])
+    assert (longer.timing["reused"], model.solved) == (6, [1, 1, 7])  # the first is a check
     assert longer.results == again(5).results == open_run(tmp_path).results
 
 
@@ -148,7 +146,9 @@ def test_solutions_that_do_not_fit_in_memory_together_go_in_rounds(model, monkey
     expected, rounds = run(vary, agents=5, replications=3).results, []
     monkeypatch.setattr(running, "available_memory", lambda: 7 * len(pickle.dumps(Toy())))
     whole = running.run_batches
-    monkeypatch.setattr(running, "run_batches", lambda b, e: rounds.append(len(b)) or whole(b, e))
+    monkeypatch.setattr(
+        running, "run_batches", lambda b, e, **k: rounds.append(len(b)) or whole(b, e, **k)
+    )
     assert run(vary, agents=5, replications=3).results == expected
     assert rounds == [2, 2, 1]
 
@@ -235,72 +235,19 @@ def test_a_statistic_that_is_not_numbers_is_explained(model, value):
         run({"market.price": [1]}, agents=5, statistic=lambda _: value)
 
 
-CELL = """
-import dataclasses, functools, numpy as np
-WEIGHTS, KINDS = np.array([1.0, 2.0]), {"a", "b", "c"}
-@functools.cache
-def helper(x):
-    return x + 10 if x < 0 else helper(x - 1)
-@dataclasses.dataclass
-class Rule:
-    cut: float = 0.5
-    def apply(self, x):
-        return [item * 7 for item in x]
-rule = Rule(cut=0.25)
-def statistic(run, power=3):
-    return helper(1) * np.sum(rule.apply(WEIGHTS)) ** power * len(KINDS)
-"""
+@pytest.mark.parametrize("changed", ["results", "replicate"])
+def test_stored_points_are_recomputed_when_the_model_changed_unseen(model, tmp_path, changed):
+    def again():
+        return run({"market.price": [10, 1, 2]}, agents=5, replications=3, out=tmp_path)
 
-
-def fingerprint(source):
-    exec(source, scope := {"__name__": "__main__"})
-    return Statistic(scope["statistic"]).fingerprint
-
-
-def test_a_fingerprint_ignores_layout_and_unrelated_code():
-    assert fingerprint(CELL) == fingerprint(f"# a remark\n\n{CELL}\nunrelated = 1")
-
-
-@pytest.mark.parametrize(
-    ("old", "new"),
-    [
-        ("2.0]", "2.5]"),
-        ('"c"', '"d"'),
-        ("+ 10", "+ 11"),
-        ("* 7", "+ 7"),
-        ("0.25", "0.3"),
-        ("power=3", "power=2"),
-        ("np.sum", "np.max"),
-    ],
-)
-def test_a_fingerprint_follows_all_that_the_function_uses(old, new):
-    assert fingerprint(CELL) != fingerprint(CELL.replace(old, new))
-
-
-def test_a_function_that_cannot_be_read_is_never_taken_for_another():
-    lock = threading.Lock()
-    assert len({Statistic(lambda _: lock.locked()).fingerprint for _ in range(2)}) == 2
-
-
-def test_a_users_module_is_followed_and_travels_with_the_statistic(tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(tmp_path)
-    prints, parcels = set(), []
-    for factor in ("2", "300"):
-        (tmp_path / "my_measures.py").write_text(f"def gain(x):\n    return {factor} * x\n")
-        module = __import__("my_measures")
-        statistic = Statistic(lambda run, module=module: module.gain(run))
-        prints |= {statistic.fingerprint, Statistic(imports_for_itself).fingerprint}
-        parcels.append(pickle.dumps(statistic))
-        del sys.modules["my_measures"]
-    (tmp_path / "my_measures.py").unlink()
-    assert len(prints) == 4
-    assert [pickle.loads(parcel)(1) for parcel in parcels] == [2, 300]
-
-
-def imports_for_itself(run):
-    from my_measures import gain
-
-    return gain(run)
+    again()
+    setattr(model, changed, lambda *_: {"sales": 42.0})
+    with pytest.warns(StockoutWarning, match="nothing stored is reused"):
+        outcome = again()
+    column = "sales" if changed == "results" else "sales_mean"
+    assert [point[column] for point in outcome.results["points"]] == [None, 42, 42]
+    assert (outcome.timing["reused"], outcome.timing["reused_points"]) == (0, 0)
+    assert again().timing["reused"] == 6
 
 
 def test_a_report_has_lines_differences_and_a_heat_map(model, tmp_path):

@@ -78,7 +78,7 @@ def test_a_worker_is_killed_mid_run_and_the_results_are_the_serial_ones(cluster,
         return toys.draw(int(solution[number]))
 
     execution = Execution(scheduler=cluster.address, store=tmp_path / "store")
-    module.check_cluster(cluster.address)
+    module.check_cluster(execution)
     finished = run_batches([Batch("a", partial(work, Solution()), 3000)], execution)
     serial = run_batches([Batch("a", toys.draw, 3000)], Execution(workers=1))
     assert toys.bits(finished) == toys.bits(serial)
@@ -136,4 +136,4 @@ def test_an_unreachable_scheduler_fails_before_any_work(cli, monkeypatch, tmp_pa
 def test_without_dask_the_message_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r"stockout\[cluster\]"):
-        module.check_cluster("tcp://127.0.0.1:1")
+        module.check_cluster(Execution(scheduler="tcp://127.0.0.1:1"))

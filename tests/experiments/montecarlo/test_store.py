@@ -24,6 +24,8 @@ def run(folder, count, name="a"):
         return {"x": 0.1 * number, "odd": [np.nan, -0.0, np.inf, 5e-324]}
 
     finished = run_batches([Batch(name, work, count)], Execution(workers=1, store=folder))
+    if finished.reused:
+        del computed[0]  # the one that was checked
     assert finished.reused == count - len(computed)
     return [item.tobytes() for item in finished.samples[0].values()], computed
 
@@ -62,6 +64,18 @@ def test_records_of_another_run_batch_or_version_are_never_used(tmp_path, monkey
     assert run(tmp_path / "one", 2, name="b")[1] == [0, 1]
     monkeypatch.setattr(stockout, "__version__", "9.9")
     assert run(tmp_path / "one", 2)[1] == [0, 1]
+
+
+def test_nothing_is_reused_once_a_stored_replication_comes_out_differently(tmp_path):
+    def scaled(factor, count):
+        batch = Batch("a", lambda number: {"x": factor * (number + 1)}, count)
+        finished = run_batches([batch], Execution(workers=1, store=tmp_path))
+        return finished.samples[0]["x"].tolist(), finished.reused
+
+    scaled(1, 4)
+    with pytest.warns(StockoutWarning, match="replication 0 of a now gives other numbers"):
+        assert scaled(2, 2) == ([2, 4], 0)
+    assert scaled(2, 4) == ([2, 4, 6, 8], 2)
 
 
 def test_a_resumed_run_warns_as_the_first_did(tmp_path):
