@@ -16,6 +16,7 @@ TOLERANCE = 1e-4
 
 _TEMPERATURES = (0.05, 0.015, 0.003)  # in units of the holding cost
 _LEAST_AVAILABILITY = 1e-4
+_LEAST_WEIGHT = 0.002
 
 
 class Iterate(NamedTuple):
@@ -25,6 +26,10 @@ class Iterate(NamedTuple):
     temperature: float
     residual: float
     value: float
+
+    @property
+    def converged(self) -> bool:
+        return self.residual < TOLERANCE
 
 
 class FixedPoint:
@@ -50,30 +55,60 @@ class FixedPoint:
         """Average with shrinking weights: slow, but it ends the cycles of a constant weight."""
         for number in range(1, rounds + 1):
             iterate, gap = self.evaluate(guess, temperature)
-            if iterate.residual < TOLERANCE:
+            if iterate.converged:
                 break
             guess = guess + weight * min(1, 20 / number) * gap
         return iterate
 
-    def accelerate(self, guess: Floats, temperature: float, rounds: int) -> Iterate:
+    def extrapolate(self, guess: Floats, temperature: float, rounds: int) -> tuple[Iterate, float]:
+        """The extragradient method (Korpelevich 1976); returns its last iterate and weight.
+
+        The gap rotates around the solution, which damping follows badly. So look ahead, and move
+        by the gap found there.
+        """
+        weight = 0.1
+        iterate, gap = self.evaluate(guess, temperature)
+        for _ in range(rounds):
+            if iterate.converged:
+                break
+            while True:
+                ahead = self.evaluate(_clipped(iterate.belief + weight * gap), temperature)[1]
+                turn = np.linalg.norm(ahead - gap) / np.linalg.norm(gap)
+                if turn <= 0.8 or weight <= _LEAST_WEIGHT:
+                    break
+                weight = max(weight / 2, _LEAST_WEIGHT)
+            iterate, gap = self.evaluate(_clipped(iterate.belief + weight * ahead), temperature)
+            if turn < 0.5:
+                weight = min(1.2 * weight, 0.5)
+        return iterate, weight
+
+    def accelerate(
+        self,
+        guess: Floats,
+        temperature: float,
+        rounds: int,
+        weight: float = 0.1,
+        memory: int = 11,
+        ridge: float = 0.03,
+    ) -> Iterate:
         """Anderson (1965) mixing. F has kinks, so keep the best iterate and give up on a stall."""
-        weight, best, since_best = 0.1, None, 0
-        history: deque[tuple[Floats, Floats]] = deque(maxlen=11)
+        best, since_best = None, 0
+        history: deque[tuple[Floats, Floats]] = deque(maxlen=memory)
         for _ in range(rounds):
             iterate, gap = self.evaluate(guess, temperature)
             since_best += 1
             if best is None or iterate.residual < best.residual:
                 best, since_best = iterate, 0
-            if best.residual < TOLERANCE or since_best > 25:
+            if best.converged or since_best > 25:
                 break
             guess = guess + weight * gap
             history.append((guess, gap))
             if len(history) > 1:
                 moves, changes = np.diff(np.array(history), axis=0).transpose(1, 0, 2)
                 normal = changes @ changes.T
-                normal += np.diag(0.03 * np.diag(normal) + 1e-30)  # a ridge, against the kinks
+                normal += np.diag(ridge * np.diag(normal) + 1e-30)  # against the kinks
                 guess = guess - np.linalg.solve(normal, changes @ gap) @ moves
-            guess = np.clip(guess, _LEAST_AVAILABILITY, 1.0)
+            guess = _clipped(guess)
         assert best is not None
         return best
 
@@ -81,24 +116,64 @@ class FixedPoint:
         """Alternate the two methods until one converges."""
         for rounds, weight in ((8, 0.15), (40, 0.1)):
             iterate = self.damp(guess, temperature, rounds, weight)
-            if iterate.residual >= TOLERANCE:
+            if not iterate.converged:
                 guess = iterate.belief
                 iterate = self.accelerate(guess, temperature, 200)
-            if iterate.residual < TOLERANCE:
+            if iterate.converged:
                 break
         self.stages.append(iterate)
         return iterate
 
-    def solve(self, guess: Floats, holding_cost: float) -> Iterate:
-        """Try pure strategies; if buyers are indifferent, let them mix and cool the logit."""
+    def pursue(self, guess: Floats, temperature: float, budget: int) -> Iterate:
+        """Approach by extragradient steps, and finish by Anderson mixing once F is near linear."""
+        last, tried = len(self.values) + budget, []
+        while True:
+            iterate, weight = self.extrapolate(guess, temperature, 25)
+            mixed = iterate
+            if not iterate.converged:
+                mixed = self.accelerate(iterate.belief, temperature, 400, weight, 30, 1e-4)
+            tried.append(mixed)
+            if mixed.converged or len(self.values) >= last:
+                break
+            # A small gain may be a dead end, from which the extragradient path would not return.
+            guess = (mixed if mixed.residual < iterate.residual / 2 else iterate).belief
+        self.stages.append(min(tried, key=lambda item: item.residual))
+        return self.stages[-1]
+
+    def solve_quickly(self, guess: Floats, holding_cost: float) -> Iterate:
+        """Try pure strategies, and then the logit, by the cheap methods that usually suffice."""
         iterate = self.settle(guess, 0.0)
-        if iterate.residual < TOLERANCE:
+        if iterate.converged:
             return iterate
         for temperature in _TEMPERATURES:
             iterate = self.settle(iterate.belief, temperature * holding_cost)
-            if iterate.residual >= TOLERANCE:
-                # A warm solution is a different economy, so a stall is reported at the coldest.
-                coldest = _TEMPERATURES[-1] * holding_cost
-                self.stages.append(self.damp(iterate.belief, coldest, 240, 0.05))
+            if not iterate.converged:
                 break
+        if not iterate.converged and temperature == _TEMPERATURES[-1]:
+            self.stages.append(self.damp(iterate.belief, iterate.temperature, 240, 0.05))
         return self.stages[-1]
+
+    def cool(self, guess: Floats, holding_cost: float, budget: int = 4000) -> Iterate:
+        """Pursue each temperature in turn, for about `budget` evaluations at most.
+
+        A warm solution is a different economy, so a stall is reported at the coldest.
+        """
+        for temperature in _TEMPERATURES:
+            guess = self.pursue(guess, temperature * holding_cost, budget).belief
+        return self.stages[-1]
+
+    def solve(self, guess: Floats, holding_cost: float, budget: int = 4000) -> Iterate:
+        """`solve_quickly`, and if that stalls, `cool`."""
+        iterate = self.solve_quickly(guess, holding_cost)
+        return iterate if iterate.converged else self.cool(iterate.belief, holding_cost, budget)
+
+    @property
+    def drift(self) -> float:
+        """How far the mean value moved between the last two temperatures; 0 without mixing."""
+        last = self.stages[-1]
+        warmer = [stage for stage in self.stages if stage.temperature > last.temperature > 0]
+        return abs(last.value - warmer[-1].value) if warmer else 0.0
+
+
+def _clipped(belief: Floats) -> Floats:
+    return np.clip(belief, _LEAST_AVAILABILITY, 1.0)

@@ -13,6 +13,7 @@ from stockout.arrays import Floats
 from stockout.jit import jit
 
 _NEGLIGIBLE_LOSS = 16.0  # in temperatures: a logit weight of 1e-7
+_TIMING_WEEKS = 0.05  # the logit over searching weighs starting now against this much later
 
 
 @jit(inline=True)
@@ -42,6 +43,17 @@ def interpolate(values: Floats, cell: float) -> float:
     return values[below] + (cell - below) * (values[below + 1] - values[below])
 
 
+@jit(inline=True, allocates=False)
+def _first_above(surplus: Floats, least: float, low: int, high: int) -> int:
+    """The first cell from `low` to `high` above `least`, where no maximum lies between them."""
+    if surplus[low] > least:
+        return low
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if surplus[middle] > least else (middle + 1, high)
+    return low
+
+
 @jit(allocates=False)
 def purchase_options(
     decisions: Decisions, step: int, cell: int, limit: float, temperature: float, options: Floats
@@ -64,12 +76,16 @@ def purchase_options(
     count, total = 0, 0.0
     if temperature > 0.0:
         least = best - _NEGLIGIBLE_LOSS * temperature
-        for whole in range(cell, math.ceil(end) + 1):
+        rising = int(min(end, decisions.peak_cell[step, 0])) if decisions.peaks[step] else cell
+        falling = decisions.peak_cell[step, max(decisions.peaks[step] - 1, 0)] + 1.0
+        for whole in range(_first_above(surplus, least, cell, rising), math.ceil(end) + 1):
             worth = surplus[whole] if whole <= end else interpolate(surplus, end)
             if worth > least:
                 weight = math.exp((worth - best) / temperature) * min(end + 1.0 - whole, 1.0)
                 options[count, 0], options[count, 1] = min(float(whole), end), weight
                 count, total = count + 1, total + weight
+            elif whole > falling:
+                break
     if count == 0:
         options[0, 0], options[0, 1] = place, 1.0
         return 1
@@ -164,9 +180,32 @@ def _reach(gain: Floats) -> int:
     return min(reach, len(gain))
 
 
+@jit(allocates=False)
+def _smooth_threshold(gain: Floats, scale: float) -> None:
+    """Replace `gain` by a line through zero at the mean threshold of a logit over searching.
+
+    Ahead of a shortage, searching now and a step later can be equally good over a wide range of
+    stocks, so that the best threshold leaps across it. The mean moves smoothly, and it is still
+    one threshold, which a simulated shopper can follow.
+    """
+    searching = 0.0
+    for cell in range(len(gain)):
+        if gain[cell] > _NEGLIGIBLE_LOSS * scale:
+            searching += 1.0
+        elif gain[cell] > -_NEGLIGIBLE_LOSS * scale:
+            searching += 1.0 / (1.0 + math.exp(-gain[cell] / scale))
+    for cell in range(len(gain)):
+        gain[cell] = searching - 0.5 - cell
+
+
 @jit
-def optimise(grid: Grid, availability: Floats, decisions: Decisions) -> float:
-    """Fill `decisions` with the best response to `availability`; return its mean value."""
+def optimise(
+    grid: Grid, availability: Floats, decisions: Decisions, temperature: float = 0.0
+) -> float:
+    """Fill `decisions` with the best response to `availability`; return its mean value.
+
+    Above 0, `temperature` smooths the threshold. Targets mix later, in `purchase_options`.
+    """
     cells = len(grid.flow)
     value, search_value = grid.final_value.copy(), grid.final_search_value.copy()
     waiting, failing = np.empty(cells), np.empty(cells)
@@ -195,6 +234,8 @@ def optimise(grid: Grid, availability: Floats, decisions: Decisions) -> float:
         for cell in range(cells):
             value[cell] = max(search_value[cell], waiting[cell])
             gain[cell] = search_value[cell] - waiting[cell]
+        if temperature > 0.0:
+            _smooth_threshold(gain, temperature * grid.step / _TIMING_WEEKS)
         decisions.reach[step] = reach = _reach(gain)
         for cell in range(min(reach + 1, cells)):
             kept_gain[cell] = gain[cell]

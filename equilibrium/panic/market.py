@@ -14,10 +14,12 @@ class Market:
 
     def __init__(self, grid: Grid) -> None:
         self.grid, self.decisions, self.flows = grid, empty_decisions(grid), empty_flows(grid)
+        self.smooths_threshold = False  # at the temperature by which targets mix
 
     def respond(self, availability: Floats, temperature: float) -> tuple[Floats, float]:
         """Realised availability, and households' mean value."""
-        value = optimise(self.grid, availability, self.decisions)
+        timing = temperature if self.smooths_threshold else 0.0
+        value = optimise(self.grid, availability, self.decisions, timing)
         advance(self.grid, self.decisions, temperature, self.flows)
         return self.flows.availability, value
 

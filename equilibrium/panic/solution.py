@@ -68,6 +68,7 @@ class Solution(Displayed):
         That of the logit by which households mix, in money; 0 unless they had to.
     surplus_spread : float
         Half the range of consumer surplus over the last iterations of a solve that stalled.
+        It is no bound on the error.
     policy : Policy
         Households' rule.
     path : DataFrame
@@ -76,6 +77,9 @@ class Solution(Displayed):
         The density of households' stocks, about every quarter week.
     stages : DataFrame
         Each attempt at the fixed point on the final grid.
+    surplus_drift : float, default 0
+        The error that mixing leaves in consumer surplus: how far it moved between the last two
+        temperatures.
     """
 
     scenario: Scenario
@@ -91,6 +95,7 @@ class Solution(Displayed):
     distribution: pd.DataFrame = field(repr=False)
     stages: pd.DataFrame = field(repr=False)
     _grid: Grid = field(repr=False)
+    surplus_drift: float = field(default=0.0, kw_only=True)
 
     @property
     def edges(self) -> Floats:
@@ -128,7 +133,7 @@ class Solution(Displayed):
         if followed.step != self.policy.step or len(followed.threshold) != len(chances):
             raise InputError("policy: its time steps differ from this solution's")
         decisions = empty_decisions(self._grid)
-        optimise(self._grid, chances, decisions)
+        optimise(self._grid, chances, decisions, 0.0)
         best = make_policy(self._grid, decisions, 0.0)
         # Both rules are valued by one method, so that the grid's error cancels.
         values = [policy_value(self._grid, chances, rule) for rule in (best, followed)]
@@ -143,7 +148,7 @@ class Solution(Displayed):
             What `stockout solve` prints, by name.
         """
         normal = ("threshold", "target", "searching_share", "stockless_share")
-        solver = ("residual", "converged", "best_response_gain", "temperature", "surplus_spread")
+        solver = ("residual", "converged", "best_response_gain", "temperature")
         return {
             **{name: getattr(self.stationary, name) for name in normal},
             **vars(self.welfare),
@@ -151,5 +156,5 @@ class Solution(Displayed):
             "min_availability": float(self.path["availability"].min()),
             "peak_stockless": float(self.path["stockless"].max()),
             "horizon": round(float(self.edges[-1]), 9),
-            **{name: getattr(self, name) for name in solver},
+            **{name: getattr(self, name) for name in (*solver, "surplus_spread", "surplus_drift")},
         }

@@ -50,16 +50,8 @@ def solve(scenario: Scenario) -> Solution:
         scenario.gift.units if scenario.gift else 0
     )
     while True:
-        grid = build_grid(scenario, normal, step, top)
-        doublings = max(math.floor(math.log2(_COARSEST_STEP / step) + 1e-9), 1)
-        coarser = [build_grid(scenario, normal, step * 2**n, top) for n in range(doublings, 0, -1)]
-        market = Market(grid)
-        guess = warm_start(coarser, len(grid.price), step)
-        search = FixedPoint(market.respond, step)
-        iterate = search.solve(guess, scenario.parameters.holding_cost)
-        market.flows = empty_flows(grid, masses=True)
-        search.evaluate(iterate.belief, iterate.temperature)
-        if market.flows.masses[:, -4:].max() < 1e-12:
+        market, search = _search(scenario, normal, top)
+        if _fits(market):
             break
         top *= 2
         if top / step > _MAX_CELLS:
@@ -70,6 +62,43 @@ def solve(scenario: Scenario) -> Solution:
     solution = _assemble(scenario, normal, market, search, top)
     _warn(solution)
     return solution
+
+
+def _search(scenario: Scenario, normal: Stationary, top: float) -> tuple[Market, FixedPoint]:
+    """Find the fixed point with stocks up to `top`, and leave the market at it."""
+    step, holding_cost = scenario.numerics.step, scenario.parameters.holding_cost
+    market = Market(grid := build_grid(scenario, normal, step, top))
+    search, guess = FixedPoint(market.respond, step), np.ones(len(grid.price))
+    if not _is_undisturbed(scenario, normal, grid):
+        doublings = max(math.floor(math.log2(_COARSEST_STEP / step) + 1e-9), 1)
+        coarser = [build_grid(scenario, normal, step * 2**n, top) for n in range(doublings, 0, -1)]
+        guess = warm_start(coarser, len(guess), step)
+    elif market.respond(guess, 0.0)[0].min() < 1:
+        # Sales equal supply, so only the grid's error empties the shelf; it must start no panic.
+        market.grid = grid._replace(shelf=math.inf)
+    iterate = search.solve_quickly(guess, holding_cost)
+    market.flows = empty_flows(grid, masses=True)
+    search.evaluate(iterate.belief, iterate.temperature)
+    if not iterate.converged and _fits(market):
+        market.smooths_threshold = True
+        iterate = search.cool(iterate.belief, holding_cost)
+        search.evaluate(iterate.belief, iterate.temperature)
+    return market, search
+
+
+def _fits(market: Market) -> bool:
+    """Whether households stay clear of the top of the grid."""
+    return bool(market.flows.masses[:, -4:].max() < 1e-12)
+
+
+def _is_undisturbed(scenario: Scenario, normal: Stationary, grid: Grid) -> bool:
+    """Whether every shock and instrument is absent, or of no size."""
+    return (
+        np.allclose(grid.search_cost, scenario.parameters.search_cost, rtol=1e-12, atol=0)
+        and np.allclose(grid.price, scenario.parameters.price, rtol=1e-12, atol=0)
+        and scenario.gift_per_household == 0
+        and not (grid.quota_share.any() and grid.quota * grid.step < normal.target)
+    )
 
 
 def _check_resolution(normal: Stationary, step: float) -> None:
@@ -102,7 +131,7 @@ def _assemble(
     numerics = {"horizon": scenario.horizon}
     quiet = scenario.replace(shock=None, prices=None, tax=None, quota=None, numerics=numerics)
     calm = Market(build_grid(quiet, normal, grid.step, top)._replace(shelf=math.inf))
-    calm_value = optimise(calm.grid, np.ones(len(path)), calm.decisions)
+    calm_value = optimise(calm.grid, np.ones(len(path)), calm.decisions, 0.0)
     calm_flows = empty_flows(grid, masses=True)
     advance(calm.grid, calm.decisions, 0.0, calm_flows)
     weeks = discounted_weeks(parameters.effective_rate, edges)
@@ -115,22 +144,22 @@ def _assemble(
         realised_surplus=_realised(normal, grid, flows, terms, edges)
         - _realised(normal, grid, calm_flows, step_terms(quiet, edges), edges),
     )
-    converged = iterate.residual < TOLERANCE
     stages = [(s.temperature, s.residual, s.value - calm_value) for s in search.stages]
     return Solution(
         scenario=scenario,
         stationary=normal,
         welfare=welfare,
         residual=iterate.residual,
-        converged=converged,
+        converged=iterate.converged,
         iterations=len(search.values),
         temperature=iterate.temperature,
-        surplus_spread=0.0 if converged else float(np.ptp(search.values[-100:])) / 2,
+        surplus_spread=0.0 if iterate.converged else float(np.ptp(search.values[-100:])) / 2,
         policy=policy,
         path=path,
         distribution=_distribution(grid, flows),
         stages=pd.DataFrame(stages, columns=["temperature", "residual", "consumer_surplus"]),
         _grid=grid,
+        surplus_drift=search.drift,
     )
 
 
@@ -164,6 +193,7 @@ def _path(
     above = np.clip(cells + 0.5 - normal.target / grid.step, 0, 1)
     column = np.clip((policy.threshold / grid.step).astype(int), 0, policy.targets.shape[1] - 1)
     reach = np.where(grid.quota_share > 0, policy.threshold + grid.quota * grid.step, np.inf)
+    shelf = _over_steps(flows.shelf, grid.shelf)
     return pd.DataFrame(
         {
             "week": grid.step * (steps + 0.5),
@@ -175,7 +205,7 @@ def _path(
             "searching": flows.visits / (grid.match_rate * grid.step),
             "hoarders": flows.masses @ above,
             "stockless": stockless,
-            "store_stock": _over_steps(flows.shelf, grid.shelf),
+            "store_stock": np.where(np.isinf(shelf), normal.parameters.store_stock, shelf),
             "sales": flows.sales / grid.step,
             "household_stock": stock,
         }
@@ -204,9 +234,13 @@ def _warn(solution: Solution) -> None:
     if not solution.converged:
         messages.append(
             f"availability did not converge: its residual is {solution.residual:.2g}, against a "
-            f"tolerance of {TOLERANCE:g}, even with buyers mixing between targets. Consumer "
-            f"surplus settled to within {solution.surplus_spread:.2g}; "
-            "another numerics.step may help"
+            f"tolerance of {TOLERANCE:g}, even with households mixing. The results are not an "
+            "equilibrium's, and their error is unknown; another numerics.step may help"
+        )
+    elif solution.surplus_drift > 0.05 * abs(surplus := solution.welfare.consumer_surplus):
+        messages.append(
+            f"consumer surplus ({surplus:.4g}) is uncertain: households had to mix, and it moved "
+            f"by {solution.surplus_drift:.2g} between the last two temperatures"
         )
     ending = solution.path[solution.path["week"] > solution.edges[-1] - 1]
     if ending["availability"].min() < 0.9:

@@ -27,11 +27,14 @@ def describe(solution: Solution) -> Findings:
         f"{shortage} Consumer surplus changes by {welfare.consumer_surplus:,.1f} a household; "
         f"with unchanged habits the shock itself would cost {-welfare.direct_loss + 0.0:,.1f}."
     ]
-    if solution.temperature > 0:
+    if not solution.converged:
+        summary.insert(0, "No equilibrium was found: what follows is the closest attempt.")
+    elif solution.temperature > 0:
         summary.append(
-            f"Buyers are almost indifferent between targets and mix, by a logit at temperature "
-            f"{solution.temperature:g}. A best response would gain "
-            f"{solution.best_response_gain:.2g}."
+            f"Households are almost indifferent between plans and mix, by a logit at temperature "
+            f"{solution.temperature:g}. That leaves an error of about {solution.surplus_drift:.2g} "
+            "in the surplus, its drift between the last two temperatures. A best response would "
+            f"gain {solution.best_response_gain:.2g}."
         )
     tables = {"path": path, "distribution": solution.distribution, "stages": solution.stages}
     charts = [six_panels(solution), distribution_chart(solution)]
