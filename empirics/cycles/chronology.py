@@ -10,6 +10,7 @@ import pandas as pd
 
 from empirics.cycles.inputs import as_flag
 from stockout import InputError
+from stockout.display import Displayed
 
 # Peak and trough since 1948, as dated by the NBER's Business Cycle Dating Committee. A quarterly
 # turn need not be the quarter of the monthly one.
@@ -31,8 +32,14 @@ NBER_YEARS = 1946, 2024  # the years for which that list is known to be complete
 
 
 @dataclass(frozen=True)
-class Chronology:
-    """Alternating peaks and troughs, as labels of a series' index."""
+class Chronology(Displayed):
+    """Alternating peaks and troughs, as labels of a series' index.
+
+    Parameters
+    ----------
+    peaks, troughs : sequence
+        The last period of each expansion, and of each recession.
+    """
 
     peaks: Sequence[Any]
     troughs: Sequence[Any]
@@ -50,6 +57,18 @@ class Chronology:
         """From a flag that is 1 up to each trough, from the peak or from the period after it.
 
         A turn at the very start or end of the flag cannot be known, and is left out.
+
+        Parameters
+        ----------
+        recessions : Series
+            1 in recessions, else 0.
+        includes_peak : bool, default True
+            Whether the flag is already 1 at the peak.
+
+        Returns
+        -------
+        Chronology
+            The turns, as labels of the flag's index.
         """
         flag = as_flag(recessions)
         starts, ends = spells(flag.to_numpy()).T
@@ -58,11 +77,30 @@ class Chronology:
         return cls(list(flag.index[peaks]), list(flag.index[ends[ends < len(flag) - 1]]))
 
     def turns(self) -> list[tuple[Any, str]]:
-        """(date, "peak" or "trough"), in order of time."""
+        """The turning points, in order of time.
+
+        Returns
+        -------
+        list of tuple
+            (date, "peak" or "trough").
+        """
         return sorted([(d, "peak") for d in self.peaks] + [(d, "trough") for d in self.troughs])
 
     def flag(self, index: pd.Index, *, includes_peak: bool = True) -> pd.Series:
-        """True from each peak, or the period after it, through its trough."""
+        """True from each peak, or the period after it, through its trough.
+
+        Parameters
+        ----------
+        index : Index
+            The periods to flag.
+        includes_peak : bool, default True
+            Whether the peak counts as recession.
+
+        Returns
+        -------
+        Series
+            Booleans over `index`.
+        """
         turns, flag = self.turns(), np.zeros(len(index), dtype=bool)
         if turns and turns[0][1] == "trough":
             flag[:] = True
@@ -71,6 +109,9 @@ class Chronology:
             flag[index.searchsorted(date, side) :] = kind == "peak"
         return pd.Series(flag, index, name="recessions")
 
+    def _table(self) -> pd.DataFrame:
+        return pd.DataFrame(self.turns(), columns=["date", "turn"])
+
 
 def spells(flag: np.ndarray) -> np.ndarray:
     """The first and last position of each run of true values."""
@@ -78,7 +119,18 @@ def spells(flag: np.ndarray) -> np.ndarray:
 
 
 def nber(frequency: Literal["quarter", "month"] = "quarter") -> Chronology:
-    """The NBER's US peaks and troughs from 1948 to 2020."""
+    """The NBER's US peaks and troughs from 1948 to 2020.
+
+    Parameters
+    ----------
+    frequency : {"quarter", "month"}, default "quarter"
+        Which of its two lists.
+
+    Returns
+    -------
+    Chronology
+        The turns, as pandas periods.
+    """
     if frequency not in ("quarter", "month"):
         raise InputError(f"frequency must be 'quarter' or 'month', but is {frequency!r}")
     first = 2 if frequency == "quarter" else 0

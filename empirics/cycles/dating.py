@@ -16,10 +16,27 @@ _Turn = tuple[int, int]  # the position, and 1 for a peak or -1 for a trough
 def bry_boschan(
     output: Any, *, window: int | None = None, phase: int | None = None, cycle: int | None = None
 ) -> Chronology:
-    """Date the peaks and troughs of a series in levels or logs.
+    """Date the peaks and troughs of a series.
 
-    A turn is the extreme within `window` periods either side. Phases last at least `phase`
-    periods, and whole cycles `cycle`. These are 5, 5 and 15 for months, else 2, 2 and 5.
+    Parameters
+    ----------
+    output : Series or array
+        In levels or logs.
+    window : int, optional
+        A turn is the extreme within this many periods either side: 5 for months, else 2.
+    phase, cycle : int, optional
+        The fewest periods in a phase and in a whole cycle: 5 and 15 for months, else 2 and 5.
+
+    Returns
+    -------
+    Chronology
+        The turns, as labels of the series' index.
+
+    Examples
+    --------
+    >>> from empirics import cycles
+    >>> cycles.bry_boschan([1, 2, 3, 4, 3, 2, 3, 4, 5]).turns()
+    [(3, 'peak'), (5, 'trough')]
     """
     series = as_series(output, "output")
     defaults = (5, 5, 15) if unit_of(series.index) == "month" else (2, 2, 5)

@@ -13,16 +13,25 @@ from empirics.cycles.chronology import Chronology
 from empirics.cycles.inputs import as_flag, as_series, overlap
 from empirics.series.dates import unit_of
 from stockout import InputError, StockoutWarning
+from stockout.display import Displayed
 
 PHASES = ("recession", "expansion")
 
 
 @dataclass(frozen=True, eq=False)
-class Decumulation:
+class Decumulation(Displayed):
     """Falls in the stock by phase, and the logit of a fall on the recession flag.
 
-    The odds of a fall are `base_odds` in expansions, and `odds_ratio` times that in recessions.
-    `logit` has a row for each, with its 95% interval and p-value.
+    Parameters
+    ----------
+    counts : DataFrame
+        By `phase`, its `periods`, the `falls` among them, and their `share`.
+    base_odds : float
+        The odds of a fall in an expansion.
+    odds_ratio : float
+        The odds in a recession, over those.
+    logit : DataFrame
+        A row for each of the two, with its 95% interval and p-value.
     """
 
     counts: pd.DataFrame
@@ -30,9 +39,26 @@ class Decumulation:
     odds_ratio: float
     logit: pd.DataFrame
 
+    def _table(self) -> pd.DataFrame:
+        odds = [self.base_odds * self.odds_ratio, self.base_odds]
+        return self.counts.assign(odds=odds).set_index("phase")
+
 
 def decumulation(change: Any, recessions: Any) -> Decumulation:
-    """Count the periods in which `change`, the change in the inventory stock, is negative."""
+    """Count the periods in which the inventory stock falls, by phase.
+
+    Parameters
+    ----------
+    change : Series
+        The change in the stock, in any unit.
+    recessions : Series
+        1 in recessions, else 0.
+
+    Returns
+    -------
+    Decumulation
+        The counts, and the logit of a fall on the flag.
+    """
     changes, flag = overlap(as_series(change, "change"), as_flag(recessions))
     falls = changes < 0
     counts = pd.DataFrame(
@@ -64,6 +90,18 @@ def contributions(component: Any, output: Any, chronology: Chronology) -> pd.Dat
     """For each whole phase in the sample, the change in `component` as a share of output's.
 
     The share is NaN for a phase that ends with output exactly where it began.
+
+    Parameters
+    ----------
+    component, output : Series
+        Levels, in the same unit.
+    chronology : Chronology
+        The turns that bound the phases.
+
+    Returns
+    -------
+    DataFrame
+        `phase`, `start`, `end`, `component_change`, `output_change` and `share`, a decimal.
     """
     part, total = overlap(as_series(component, "component"), as_series(output, "output"))
     phases = [
@@ -81,6 +119,16 @@ def average_shares(phases: pd.DataFrame) -> pd.DataFrame:
     """Three averages of the rows of `contributions`, for recessions and for expansions.
 
     The mean is dominated by phases in which output hardly moves; the other two are not.
+
+    Parameters
+    ----------
+    phases : DataFrame
+        What `contributions` returned.
+
+    Returns
+    -------
+    DataFrame
+        By `phase`, the `count` of rows, and their `mean`, `median` and `ratio_of_sums`.
     """
     rows = []
     for phase in PHASES:
@@ -98,9 +146,21 @@ def check_smoothing(smoothing: float | None) -> None:
 
 
 def hp_cycle(values: Any, smoothing: float | None = None, *, log: bool = True) -> pd.Series:
-    """The Hodrick-Prescott cycle of 100 times the log, or with `log=False` of the series itself.
+    """The Hodrick-Prescott cycle of a series.
 
-    `smoothing` is by default 129,600 for months, else 1600.
+    Parameters
+    ----------
+    values : Series or array
+        In levels.
+    smoothing : float, optional
+        lambda; by default 129,600 for months, else 1600.
+    log : bool, default True
+        Filter 100 times the log, rather than the series itself.
+
+    Returns
+    -------
+    Series
+        Percent from trend, or without `log` the series' own unit.
     """
     from statsmodels.tsa.filters.hp_filter import hpfilter
 
@@ -124,9 +184,19 @@ def hp_cycle(values: Any, smoothing: float | None = None, *, log: bool = True) -
 
 
 def leads_and_lags(cycle: Any, output_cycle: Any, most: int | None = None) -> pd.Series:
-    """corr(x_t, output_{t-k}) by lag k, so that `idxmax()` is positive if x lags output.
+    """The correlations of a cycle with output's, some periods before and after.
 
-    k runs `most` periods either way: by default two years, but at most a third of the sample.
+    Parameters
+    ----------
+    cycle, output_cycle : Series
+        Cycles, such as those of `hp_cycle`.
+    most : int, optional
+        The periods either way; by default two years, but at most a third of the sample.
+
+    Returns
+    -------
+    Series
+        corr(x_t, output_{t-k}) by lag k, which is positive where x follows output.
     """
     own, reference = overlap(as_series(cycle, "cycle"), as_series(output_cycle, "output"))
     if most is None:
@@ -148,6 +218,18 @@ def auc(signal: Any, recessions: Any) -> float:
     """The chance that `signal` is higher in a recession period than in another; ties count half.
 
     It is NaN, with a warning, unless the shared periods hold both kinds.
+
+    Parameters
+    ----------
+    signal : Series
+        Any score, such as the probability of recession.
+    recessions : Series
+        1 in recessions, else 0.
+
+    Returns
+    -------
+    float
+        The area under the ROC curve: 1 is a perfect match, and 0.5 none.
     """
     scores, flag = overlap(as_series(signal, "signal"), as_flag(recessions))
     inside, outside = int(flag.sum()), int((~flag).sum())

@@ -11,11 +11,11 @@ from empirics.msvar.checks import describe_sample
 from empirics.msvar.conditionals import SINGULAR
 from empirics.msvar.gibbs import Record, run_sweeps
 from empirics.msvar.layout import (
-    Beliefs,
+    PriorArrays,
     Sample,
     State,
-    make_scratch,
     make_state,
+    make_workspace,
     split_parameters,
 )
 from empirics.msvar.parameters import Draws
@@ -37,20 +37,20 @@ class Sampler:
 
     model: Specification
     sample: Sample
-    beliefs: Beliefs
+    prior: PriorArrays
     paths: Integers
 
     @property
     def states(self) -> int:
         """The states to filter; the fewest possible when both paths are fixed."""
-        filters = self.beliefs.draws_regimes or self.beliefs.draws_volatility
+        filters = self.prior.draws_regimes or self.prior.draws_volatility
         return self.model.states if filters else self.model.regimes * self.model.volatility_regimes
 
     def first_state(self, paths: Integers) -> State:
         """No lags, unit covariances, and the prior's means, kept strictly in order."""
-        model, beliefs, series = self.model, self.beliefs, len(self.model.names)
-        means = beliefs.means + 1e-6 * np.arange(model.mean_groups)[:, None]
-        weights = beliefs.transitions, beliefs.volatility_transitions
+        model, prior, series = self.model, self.prior, len(self.model.names)
+        means = prior.means + 1e-6 * np.arange(model.mean_groups)[:, None]
+        weights = prior.transitions, prior.volatility_transitions
         parameters = [
             np.broadcast_to(means[:, None], (model.regimes, model.eras[-1] + 1, series)),
             np.zeros((model.regimes, series, model.lags * series)),
@@ -120,9 +120,9 @@ def run_chains(
     def run(chain: int, wanted: range) -> None:
         rng, record = np.random.default_rng(seeds[chain]), Record(*(a[chain] for a in records))
         state = sampler.first_state(_random_paths(sampler, rng) if random_start else sampler.paths)
-        scratch = make_scratch(sampler.sample, len(sampler.model.names), sampler.states)
-        arguments = rng, sampler.sample, sampler.beliefs, state, scratch, record
-        cost = scratch.densities.size + sampler.sample.stacked.size + state.lags[0].size ** 3 / 50
+        work = make_workspace(sampler.sample, len(sampler.model.names), sampler.states)
+        arguments = rng, sampler.sample, sampler.prior, state, work, record
+        cost = work.densities.size + sampler.sample.stacked.size + state.lags[0].size ** 3 / 50
         step = max(1, int(_WORK_BETWEEN_REPORTS / (cost + 1e4)))
         for start in range(wanted.start, wanted.stop + 1, step):
             stop = min(start + step, wanted.stop)
@@ -154,6 +154,6 @@ def run_chains(
 
 
 def _random_paths(sampler: Sampler, rng: np.random.Generator) -> Integers:
-    model, beliefs = sampler.model, sampler.beliefs
+    model, prior = sampler.model, sampler.prior
     flips = rng.integers([[model.regimes], [model.volatility_regimes]], size=sampler.paths.shape)
-    return np.where([[beliefs.draws_regimes], [beliefs.draws_volatility]], flips, sampler.paths)
+    return np.where([[prior.draws_regimes], [prior.draws_volatility]], flips, sampler.paths)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from empirics.msvar.algebra import ergodic, factorise, is_stable, solve_lower, solve_upper
-from empirics.msvar.layout import Beliefs, Sample, State
+from empirics.msvar.layout import PriorArrays, Sample, State
 from stockout.arrays import Floats, Integers
 from stockout.jit import jit
 
@@ -104,17 +104,17 @@ def _add_mean_evidence(
 
 @jit
 def draw_means(
-    rng: np.random.Generator, sample: Sample, beliefs: Beliefs, state: State, weights: Floats
+    rng: np.random.Generator, sample: Sample, prior: PriorArrays, state: State, weights: Floats
 ) -> int:
     """Draw all the means at once, with the ordering series' rising by regime in every era."""
     regimes, eras, series = state.means.shape
-    groups, block = len(beliefs.means), eras * series
+    groups, block = len(prior.means), eras * series
     size = groups * block
     precision, shift, draw = np.empty((size, size)), np.empty(size), np.empty(size)
     for j in range(size):
         for k in range(size):
-            precision[j, k] = beliefs.mean_precision if j == k else 0.0
-        shift[j] = beliefs.mean_precision * beliefs.means[j // block, j % series]
+            precision[j, k] = prior.mean_precision if j == k else 0.0
+        shift[j] = prior.mean_precision * prior.means[j // block, j % series]
     _add_mean_evidence(sample, state.paths, weights, groups, precision, shift)
     if not factorise(precision):
         return SINGULAR
@@ -122,8 +122,8 @@ def draw_means(
     for _ in range(TRIES):
         _draw_normal(rng, precision, shift, draw)
         is_ordered = True
-        if beliefs.order_by >= 0:
-            for k in range(block + beliefs.order_by, size, series):
+        if prior.order_by >= 0:
+            for k in range(block + prior.order_by, size, series):
                 is_ordered &= draw[k - block] < draw[k]
         if is_ordered:
             for a in range(regimes):
@@ -140,7 +140,7 @@ def cross_products(sample: Sample, state: State) -> tuple[Floats, Floats]:
     Z_t stacks the deviations from the means, z_t to z_{t-p}. The lags and the covariances need
     nothing else from the data.
     """
-    regimes, volatilities, periods = sample.barred.shape
+    regimes, volatilities, periods = sample.ruled_out.shape
     series, width = state.means.shape[2], len(sample.stacked)
     products, counts = np.empty((regimes, volatilities, width, width)), np.empty(volatilities)
     deviations = np.empty((width, periods))
@@ -202,7 +202,7 @@ def _add_lag_evidence(whitener: Floats, products: Floats, precision: Floats, shi
 
 @jit
 def draw_lags(
-    rng: np.random.Generator, beliefs: Beliefs, state: State, products: Floats, group: int
+    rng: np.random.Generator, prior: PriorArrays, state: State, products: Floats, group: int
 ) -> int:
     """Draw a stable [Phi_1 ... Phi_p] for one regime, or for all if they share it."""
     regimes, series, width = state.lags.shape
@@ -211,9 +211,9 @@ def draw_lags(
     for j in range(size):
         for k in range(size):
             precision[j, k] = 0.0
-        precision[j, j] = beliefs.lag_precisions[j // width, j % width]
-        shift[j] = precision[j, j] * beliefs.lags[j // width, j % width]
-    for a in range(group, regimes, beliefs.lag_groups):
+        precision[j, j] = prior.lag_precisions[j // width, j % width]
+        shift[j] = precision[j, j] * prior.lags[j // width, j % width]
+    for a in range(group, regimes, prior.lag_groups):
         for b in range(len(state.whiteners)):
             _add_lag_evidence(state.whiteners[b], products[a, b], precision, shift)
     if not factorise(precision):
@@ -222,7 +222,7 @@ def draw_lags(
     for _ in range(TRIES):
         _draw_normal(rng, precision, shift, draw)
         if is_stable(draw, series):
-            for a in range(group, regimes, beliefs.lag_groups):
+            for a in range(group, regimes, prior.lag_groups):
                 for j in range(size):
                     state.lags[a, j // width, j % width] = draw[j]
             return DRAWN
@@ -249,14 +249,19 @@ def _add_residual_scatter(lags: Floats, products: Floats, scatter: Floats) -> No
 
 @jit
 def draw_covariance(
-    rng: np.random.Generator, beliefs: Beliefs, state: State, products: Floats, b: int, count: float
+    rng: np.random.Generator,
+    prior: PriorArrays,
+    state: State,
+    products: Floats,
+    b: int,
+    count: float,
 ) -> int:
     """Draw Sigma[b] from its inverse Wishart law; `count` is the periods in regime `b`."""
     regimes, series, _ = state.lags.shape
     scatter = np.empty((series, series))
     for i in range(series):
         for j in range(series):
-            scatter[i, j] = beliefs.scatter if i == j else 0.0
+            scatter[i, j] = prior.scatter if i == j else 0.0
     for a in range(regimes):
         _add_residual_scatter(state.lags[a], products[a, b], scatter)
     if not factorise(scatter):
@@ -266,7 +271,7 @@ def draw_covariance(
         row = state.whiteners[b, i]
         for j in range(series):
             row[j] = rng.standard_normal() if j < i else 0.0
-        degrees = beliefs.degrees + count - (series - 1 - i)
+        degrees = prior.degrees + count - (series - 1 - i)
         row[i] = math.sqrt(2.0 * rng.standard_gamma(0.5 * degrees))
         solve_upper(scatter, row)
     return DRAWN

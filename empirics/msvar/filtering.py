@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from empirics.msvar.algebra import ergodic, log_determinant
-from empirics.msvar.layout import Sample, Scratch, State
+from empirics.msvar.layout import Sample, State, Workspace
 from stockout.arrays import Floats, Integers
 from stockout.jit import jit
 
@@ -77,9 +77,9 @@ def _whiten_means(weights: Floats, means: Floats, parts: Floats) -> None:
 
 
 @jit(inline=True, allocates=False, fastmath={"contract"})
-def _subtract_squares(sample: Sample, scratch: Scratch, history: int, logs: Floats) -> None:
+def _subtract_squares(sample: Sample, work: Workspace, history: int, logs: Floats) -> None:
     """Take half the squared shocks of one history of regimes from its log densities."""
-    white, parts, regimes = scratch.white, scratch.parts, scratch.regimes[history]
+    white, parts, regimes = work.white, work.parts, work.regimes[history]
     for stretch in range(len(sample.stretches) - 1):
         start, stop = sample.stretches[stretch], sample.stretches[stretch + 1]
         for i in range(len(white)):
@@ -92,23 +92,23 @@ def _subtract_squares(sample: Sample, scratch: Scratch, history: int, logs: Floa
 
 
 @jit(allocates=False, fastmath={"contract"})
-def _fill_densities(sample: Sample, scratch: Scratch, means: Floats, weights: Floats) -> None:
-    regimes, volatilities, periods = sample.barred.shape
-    densities, peaks = scratch.densities, scratch.peaks
+def _fill_densities(sample: Sample, work: Workspace, means: Floats, weights: Floats) -> None:
+    regimes, volatilities, periods = sample.ruled_out.shape
+    densities, peaks = work.densities, work.peaks
     for t in range(periods):
         peaks[t] = -math.inf
     for a in range(regimes):
         for b in range(volatilities):
-            _whiten(weights[a, b], sample.stacked, scratch.white)
-            _whiten_means(weights[a, b], means, scratch.parts)
+            _whiten(weights[a, b], sample.stacked, work.white)
+            _whiten_means(weights[a, b], means, work.parts)
             constant = log_determinant(weights[a, b]) - 0.5 * means.shape[2] * math.log(2 * math.pi)
             for history in range(a, len(densities) // volatilities, regimes):
                 logs = densities[history * volatilities + b]
                 for t in range(periods):
                     logs[t] = constant
-                _subtract_squares(sample, scratch, history, logs)
+                _subtract_squares(sample, work, history, logs)
                 for t in range(periods):
-                    value = logs[t] * sample.used[t] + sample.barred[a, b, t]
+                    value = logs[t] * sample.used[t] + sample.ruled_out[a, b, t]
                     logs[t] = value
                     peaks[t] = value if value > peaks[t] else peaks[t]
     for state in range(len(densities)):
@@ -118,18 +118,18 @@ def _fill_densities(sample: Sample, scratch: Scratch, means: Floats, weights: Fl
 
 
 @jit(allocates=False, fastmath={"contract", "reassoc"})
-def _recurse(scratch: Scratch) -> None:
+def _recurse(work: Workspace) -> None:
     """Update the prediction in row 0 of `filtered`, then predict and update every later row."""
-    filtered, merged, steps = scratch.filtered, scratch.merged, scratch.steps
+    filtered, merged, steps = work.filtered, work.merged, work.steps
     periods, states = filtered.shape
     width = np.uint64(len(merged))
     for t in range(periods):
         total = 0.0
         for x in range(states):
-            filtered[t, x] *= scratch.densities[x, t]
+            filtered[t, x] *= work.densities[x, t]
         for x in range(states):
             total += filtered[t, x]
-        scratch.totals[t] = total
+        work.totals[t] = total
         if t + 1 == periods:
             break
         scale = 1.0 / total
@@ -139,36 +139,36 @@ def _recurse(scratch: Scratch) -> None:
             for i in range(width):
                 merged[i] += filtered[t, first + i] * scale
         for x in range(states):
-            filtered[t + 1, x] = merged[scratch.sources[x]] * steps[0, x]
+            filtered[t + 1, x] = merged[work.sources[x]] * steps[0, x]
         for b in range(1, len(steps)):
             for x in range(states):
-                filtered[t + 1, x] += merged[scratch.sources[x] + np.uint64(b)] * steps[b, x]
+                filtered[t + 1, x] += merged[work.sources[x] + np.uint64(b)] * steps[b, x]
 
 
 @jit
-def filter_forward(sample: Sample, state: State, scratch: Scratch, weights: Floats) -> None:
-    """Fill `scratch`. The log likelihood is then the sum of its peaks and its totals' logs."""
-    regimes, volatilities, _ = sample.barred.shape
+def filter_forward(sample: Sample, state: State, work: Workspace, weights: Floats) -> None:
+    """Fill `work`. The log likelihood is then the sum of its peaks and its totals' logs."""
+    regimes, volatilities, _ = sample.ruled_out.shape
     first, second = ergodic(state.transitions), ergodic(state.volatility_transitions)
-    for x in range(scratch.filtered.shape[1]):
+    for x in range(work.filtered.shape[1]):
         history, b = x // volatilities, x % volatilities
         a, before = history % regimes, history // regimes % regimes
         # Regimes before the sample enter no density, so they may as well all be 0.
-        scratch.filtered[0, x] = first[a] * second[b] if history < regimes else 0.0
+        work.filtered[0, x] = first[a] * second[b] if history < regimes else 0.0
         for previous in range(volatilities):
             step = state.volatility_transitions[previous, b]
-            scratch.steps[previous, x] = state.transitions[before, a] * step
-    _fill_densities(sample, scratch, state.means, weights)
-    _recurse(scratch)
+            work.steps[previous, x] = state.transitions[before, a] * step
+    _fill_densities(sample, work, state.means, weights)
+    _recurse(work)
 
 
 @jit(allocates=False)
-def sample_backward(state: State, scratch: Scratch, uniforms: Floats, paths: Integers) -> None:
+def sample_backward(state: State, work: Workspace, uniforms: Floats, paths: Integers) -> None:
     """Draw both `paths` from the filtered laws, with one uniform number a period."""
-    filtered, switches = scratch.filtered, state.volatility_transitions
+    filtered, switches = work.filtered, state.volatility_transitions
     regimes, volatilities = len(state.transitions), len(switches)
-    last, stride = len(filtered) - 1, len(scratch.merged) // volatilities
-    x, rest = 0, uniforms[last] * scratch.totals[last]
+    last, stride = len(filtered) - 1, len(work.merged) // volatilities
+    x, rest = 0, uniforms[last] * work.totals[last]
     while x + 1 < filtered.shape[1] and rest >= filtered[last, x]:
         rest -= filtered[last, x]
         x += 1

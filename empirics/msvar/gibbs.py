@@ -13,7 +13,7 @@ from empirics.msvar.conditionals import (
     draw_transitions,
 )
 from empirics.msvar.filtering import filter_forward, sample_backward, shock_weights
-from empirics.msvar.layout import Beliefs, Sample, Scratch, State
+from empirics.msvar.layout import PriorArrays, Sample, State, Workspace
 from stockout.arrays import Floats, Integers
 from stockout.jit import jit
 
@@ -52,37 +52,39 @@ def _sort_labels(keys: Floats, blocks: Floats, transitions: Floats, path: Intege
 
 
 @jit
-def _relabel(beliefs: Beliefs, state: State) -> None:
+def _relabel(prior: PriorArrays, state: State) -> None:
     """Rank covariances by determinant, and regimes that share their means by persistence.
 
     Rejecting draws in the wrong order instead can trap a chain at the boundary.
     """
-    if beliefs.draws_volatility:
+    if prior.draws_volatility:
         keys = np.empty(len(state.whiteners))
         for b in range(len(keys)):
             keys[b] = -log_determinant(state.whiteners[b])
         _sort_labels(keys, state.whiteners, state.volatility_transitions, state.paths[1])
-    if beliefs.draws_regimes and len(beliefs.means) == 1:
+    if prior.draws_regimes and len(prior.means) == 1:
         regimes, series, width = state.lags.shape
         keys = np.empty(regimes)
         for a in range(regimes):
             keys[a] = 0.0
-            for k in range(beliefs.order_by, width, series):
-                keys[a] += state.lags[a, beliefs.order_by, k]
+            for k in range(prior.order_by, width, series):
+                keys[a] += state.lags[a, prior.order_by, k]
         _sort_labels(keys, state.lags, state.transitions, state.paths[0])
 
 
 @jit
-def _draw_paths(rng: np.random.Generator, beliefs: Beliefs, state: State, scratch: Scratch) -> None:
+def _draw_paths(
+    rng: np.random.Generator, prior: PriorArrays, state: State, work: Workspace
+) -> None:
     periods = state.paths.shape[1]
     uniforms, paths = np.empty(periods), np.empty((2, periods), np.int64)
     for t in range(periods):
         uniforms[t] = rng.random()
-    sample_backward(state, scratch, uniforms, paths)
+    sample_backward(state, work, uniforms, paths)
     for t in range(periods):
-        if beliefs.draws_regimes:
+        if prior.draws_regimes:
             state.paths[0, t] = paths[0, t]
-        if beliefs.draws_volatility:
+        if prior.draws_volatility:
             state.paths[1, t] = paths[1, t]
 
 
@@ -102,9 +104,9 @@ def _keep(state: State, record: Record, draw: int) -> None:
 def run_sweeps(
     rng: np.random.Generator,
     sample: Sample,
-    beliefs: Beliefs,
+    prior: PriorArrays,
     state: State,
-    scratch: Scratch,
+    work: Workspace,
     record: Record,
     start: int,
     stop: int,
@@ -113,20 +115,20 @@ def run_sweeps(
     """Do sweeps `start` to `stop`. Negative numbers are the burn-in, and are not recorded."""
     for sweep in range(start, stop):
         weights = shock_weights(state.lags, state.whiteners)
-        if sweep >= held_until and (beliefs.draws_regimes or beliefs.draws_volatility):
-            filter_forward(sample, state, scratch, weights)
-            _draw_paths(rng, beliefs, state, scratch)
-        draw_transitions(rng, beliefs.transitions, state.paths[0], state.transitions)
+        if sweep >= held_until and (prior.draws_regimes or prior.draws_volatility):
+            filter_forward(sample, state, work, weights)
+            _draw_paths(rng, prior, state, work)
+        draw_transitions(rng, prior.transitions, state.paths[0], state.transitions)
         draw_transitions(
-            rng, beliefs.volatility_transitions, state.paths[1], state.volatility_transitions
+            rng, prior.volatility_transitions, state.paths[1], state.volatility_transitions
         )
-        record.outcomes[MEANS, draw_means(rng, sample, beliefs, state, weights)] += 1
+        record.outcomes[MEANS, draw_means(rng, sample, prior, state, weights)] += 1
         products, counts = cross_products(sample, state)
-        for group in range(beliefs.lag_groups if state.lags.size else 0):
-            record.outcomes[LAGS, draw_lags(rng, beliefs, state, products, group)] += 1
+        for group in range(prior.lag_groups if state.lags.size else 0):
+            record.outcomes[LAGS, draw_lags(rng, prior, state, products, group)] += 1
         for b in range(len(counts)):
-            outcome = draw_covariance(rng, beliefs, state, products, b, counts[b])
+            outcome = draw_covariance(rng, prior, state, products, b, counts[b])
             record.outcomes[COVARIANCES, outcome] += 1
-        _relabel(beliefs, state)
+        _relabel(prior, state)
         if sweep >= 0:
             _keep(state, record, sweep)

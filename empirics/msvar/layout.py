@@ -24,10 +24,12 @@ class Sample(NamedTuple):
     used: Floats  # (T,): 1 where the period's density counts, else 0
     eras: Integers  # (T,)
     stretches: Subscripts  # bounds of the stretches in which no lag changes its era
-    barred: Floats  # (M, K, T): a huge negative log density where a fixed path rules the pair out
+    ruled_out: (
+        Floats  # (M, K, T): a huge negative log density where a fixed path rules the pair out
+    )
 
 
-class Beliefs(NamedTuple):
+class PriorArrays(NamedTuple):
     """The prior of standardised series, and the restrictions."""
 
     means: Floats  # (1 or M, N); one row makes the regimes share their means
@@ -56,7 +58,7 @@ class State(NamedTuple):
     paths: Integers  # (2, T)
 
 
-class Scratch(NamedTuple):
+class Workspace(NamedTuple):
     """The filter's working memory, for S expanded states."""
 
     densities: Floats  # (S, T), relative to each period's largest
@@ -71,7 +73,9 @@ class Scratch(NamedTuple):
     sources: Subscripts  # (S,): where a state's predecessors start in `merged`
 
 
-def make_sample(values: Floats, used: Floats, eras: Integers, lags: int, barred: Floats) -> Sample:
+def make_sample(
+    values: Floats, used: Floats, eras: Integers, lags: int, ruled_out: Floats
+) -> Sample:
     """Lay out `values` (T, N), which holds no NaN."""
     periods, series = values.shape
     stacked = np.zeros((lags + 1, series, periods))
@@ -79,7 +83,7 @@ def make_sample(values: Floats, used: Floats, eras: Integers, lags: int, barred:
         stacked[lag, :, lag:] = values[: periods - lag].T
     changes = (np.flatnonzero(np.diff(eras))[:, None] + np.arange(1, lags + 2)).ravel()
     bounds = np.unique(np.clip([lags, *changes, periods], lags, periods)).astype(np.uint64)
-    return Sample(stacked.reshape(-1, periods), used, eras, bounds, barred)
+    return Sample(stacked.reshape(-1, periods), used, eras, bounds, ruled_out)
 
 
 def split_parameters(flat: Floats, shapes: list[tuple[int, ...]]) -> list[Floats]:
@@ -99,19 +103,19 @@ def make_state(parameters: list[Floats], paths: Integers) -> State:
 def _subscripts(
     regimes: int, volatilities: int, dates: int, states: int
 ) -> tuple[Subscripts, Subscripts]:
-    """`Scratch.regimes` and `Scratch.sources`; kept, as an optimiser asks at every call."""
+    """`Workspace.regimes` and `Workspace.sources`; kept, as an optimiser asks at every call."""
     places = [min(regimes**lag, states) for lag in range(dates)]
     histories = np.arange(states // volatilities)[:, None] // places % regimes
     sources = np.arange(states) // (regimes * volatilities) * volatilities
     return histories.astype(np.uint64), sources.astype(np.uint64)
 
 
-def make_scratch(sample: Sample, series: int, states: int) -> Scratch:
+def make_workspace(sample: Sample, series: int, states: int) -> Workspace:
     """Allocate for a filter over `states` expanded states."""
-    regimes, volatilities, periods = sample.barred.shape
+    regimes, volatilities, periods = sample.ruled_out.shape
     dates = len(sample.stacked) // series
     histories, sources = _subscripts(regimes, volatilities, dates, states)
-    return Scratch(
+    return Workspace(
         np.empty((states, periods)),
         np.empty(periods),
         np.empty((periods, states)),

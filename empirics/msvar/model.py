@@ -8,15 +8,22 @@ from typing import Any, Literal
 
 import numpy as np
 
-from empirics.msvar import checks, staged
 from empirics.msvar.chains import Progress, Sampler, require_filter_memory, run_chains
-from empirics.msvar.diagnostics import warn_about
+from empirics.msvar.checks import (
+    as_frame,
+    check_values,
+    check_variation,
+    describe_sample,
+    read_path,
+)
 from empirics.msvar.filtering import filter_forward, shock_weights
-from empirics.msvar.layout import Sample, State, make_sample, make_scratch
+from empirics.msvar.fit_warnings import warn_about
+from empirics.msvar.layout import Sample, State, make_sample, make_workspace
 from empirics.msvar.parameters import Parameters, side_by_side
 from empirics.msvar.posterior import Posterior
-from empirics.msvar.prior import Prior, make_beliefs, scaling
-from empirics.msvar.specification import BLOCKS, specify, whole
+from empirics.msvar.prior import Prior, prior_arrays, scaling
+from empirics.msvar.specification import BLOCKS, specify, whole_number
+from empirics.msvar.staged import classify, starting_paths
 from stockout import InputError, StockoutWarning
 from stockout.arrays import Floats, Integers
 from stockout.errors import suggest
@@ -31,12 +38,32 @@ class MSVAR:
         z_t = y_t - mu[s_t, era_t]
         z_t = Phi_1[s_t] z_{t-1} + ... + Phi_p[s_t] z_{t-p} + e_t,   e_t ~ N(0, Sigma[v_t])
 
-    data: one column a series, one row a period, oldest first.
-    regimes, volatility_regimes: how many values s and v take.
-    switching: which of "means", "lags" and "covariance" differ between regimes.
-    order_by: the series whose mean rises from regime 0 up; by default the first.
-    breaks: the first periods of new eras, each with means of its own.
-    mask: dates, years or ranges that are left out, together with the p periods after them.
+    Parameters
+    ----------
+    data : DataFrame or array
+        One column a series, one row a period.
+    lags : int, default 1
+        p, from 0.
+    regimes, volatility_regimes : int, default 2
+        How many values s and v take, from 1 to 10.
+    switching : sequence of str, default ("means", "lags", "covariance")
+        What differs between regimes.
+    order_by : str, optional
+        The series whose mean rises from regime 0 up; by default the first.
+    breaks : sequence of dates, default ()
+        The first periods of new eras, each with means of its own.
+    mask : sequence, default ()
+        Dates, years or ranges that are left out, together with the p periods after them.
+
+    Examples
+    --------
+    >>> from empirics import msvar
+    >>> moves = [[0.8, 0.2], [0.1, 0.9]]
+    >>> truth = msvar.Parameters(means=[[-2], [1]], covariances=[[0.3]], transitions=moves)
+    >>> economy = msvar.simulate(truth, 200, seed=1)
+    >>> fit = msvar.MSVAR(economy.data, lags=0, volatility_regimes=1).fit(draws=300, chains=2)
+    >>> bool((fit.regime_path == economy.regime_path).mean() > 0.95)
+    True
     """
 
     def __init__(
@@ -51,13 +78,13 @@ class MSVAR:
         breaks: Sequence[Any] = (),
         mask: Sequence[Any] = (),
     ) -> None:
-        frame, counts = checks.as_frame(data), (regimes, volatility_regimes)
+        frame, counts = as_frame(data), (regimes, volatility_regimes)
         self._model = specify(frame, lags, counts, switching, order_by, breaks, mask)
         self._values: Floats = frame.to_numpy()
-        checks.check_values(self._values, self._model)
+        check_values(self._values, self._model)
 
     def __repr__(self) -> str:
-        return f"<MSVAR of {checks.describe_sample(self._model)}, {self._model.lags} lags>"
+        return f"<MSVAR of {describe_sample(self._model)}, {self._model.lags} lags>"
 
     def fit(
         self,
@@ -74,25 +101,50 @@ class MSVAR:
         workers: int | None = None,
         progress: Progress | None = None,
     ) -> Posterior:
-        """Draw from the posterior by Gibbs sampling: `draws` in each chain, after `burn`.
+        """Draw from the posterior by Gibbs sampling.
 
-        method: "joint" samples the regimes with the parameters. "staged" classifies periods by
-            maximum likelihood first, and "fixed" takes `regime_path`, `volatility_path` or both;
-            their bands ignore doubt about those regimes.
-        prior: by default `Prior()`, or `Prior.flat()` if no path is sampled.
-        initial: "random" starts each chain from coin-flip paths, to look for other modes.
-        workers: the most threads to use; the draws do not depend on it.
-        progress: called now and then with the sweeps done and the sweeps in all.
+        Parameters
+        ----------
+        method : {"joint", "staged", "fixed"}, default "joint"
+            "joint" samples the regimes with the parameters. "staged" classifies periods by maximum
+            likelihood first, and "fixed" takes yours; their bands ignore doubt about those
+            regimes.
+        prior : Prior, optional
+            By default `Prior()`, or `Prior.flat()` if no path is sampled.
+        regime_path, volatility_path : sequence, optional
+            For "fixed": each period's regime, by name or by number from 0. One left out is
+            sampled.
+        draws : int, default 10000
+            The draws kept in each chain.
+        burn : int, default 1000
+            The sweeps dropped before them.
+        chains : int, default 4
+            Independent chains.
+        initial : {"data", "random"}, default "data"
+            "random" starts each chain from coin-flip paths, to look for other modes.
+        seed : int, default 0
+            Fixes every draw.
+        workers : int, optional
+            The most threads to use; by default the cores. The draws do not depend on it.
+        progress : callable, optional
+            Called now and then with the sweeps done and the sweeps in all.
+
+        Returns
+        -------
+        Posterior
+            The draws, the regimes' probabilities, and tables made of them.
         """
         model = self._model
-        sweeps = range(-whole("burn", burn, 0, 10**9), whole("draws", draws, 8, 10**9))
-        root = np.random.SeedSequence(whole("seed", seed, 0))
-        seeds = root.spawn(whole("chains", chains, 1, 1000))
-        workers = whole("workers", (os.cpu_count() or 1) if workers is None else workers, 1)
+        sweeps = range(
+            -whole_number("burn", burn, 0, 10**9), whole_number("draws", draws, 8, 10**9)
+        )
+        root = np.random.SeedSequence(whole_number("seed", seed, 0))
+        seeds = root.spawn(whole_number("chains", chains, 1, 1000))
+        workers = whole_number("workers", (os.cpu_count() or 1) if workers is None else workers, 1)
         _choice("initial", initial, ("data", "random"))
         if not isinstance(prior, Prior | None):
             raise InputError("prior must be a Prior, such as Prior(lag_sd=0.5) or Prior.flat()")
-        checks.check_variation(self._values, model)
+        check_variation(self._values, model)
         known, smoothed = self._known_paths(method, regime_path, volatility_path)
         prior = self._checked_prior(prior, known, method)
         center, scale = scaling(prior, self._values[~model.masked])
@@ -111,7 +163,18 @@ class MSVAR:
         return posterior
 
     def log_likelihood(self, parameters: Parameters) -> float:
-        """Summed over all paths of regimes, and conditional on the first p periods."""
+        """Summed over all paths of regimes, and conditional on the first p periods.
+
+        Parameters
+        ----------
+        parameters : Parameters
+            In the data's units, with this model's shapes.
+
+        Returns
+        -------
+        float
+            The log density of the periods that are used.
+        """
         model, series = self._model, len(self._model.names)
         wanted = {
             "means": (model.regimes, int(model.eras[-1]) + 1, series),
@@ -133,9 +196,9 @@ class MSVAR:
             np.empty((2, 0), dtype=np.int64),
         )
         sample = self._unscaled
-        scratch = make_scratch(sample, series, model.states)
-        filter_forward(sample, state, scratch, shock_weights(state.lags, state.whiteners))
-        return float(np.log(scratch.totals).sum() + scratch.peaks.sum())
+        work = make_workspace(sample, series, model.states)
+        filter_forward(sample, state, work, shock_weights(state.lags, state.whiteners))
+        return float(np.log(work.totals).sum() + work.peaks.sum())
 
     @cached_property
     def _unscaled(self) -> Sample:
@@ -148,19 +211,19 @@ class MSVAR:
 
     def _sample(self, values: Floats, known: _Paths) -> Sample:
         model = self._model
-        barred = np.zeros((model.regimes, model.volatility_regimes, len(values)))
-        for labels, path in zip(np.indices(barred.shape)[:2], known, strict=True):
+        ruled_out = np.zeros((model.regimes, model.volatility_regimes, len(values)))
+        for labels, path in zip(np.indices(ruled_out.shape)[:2], known, strict=True):
             if path is not None:
-                barred[labels != path] = -1e300
-        return make_sample(values, model.used.astype(float), model.eras, model.lags, barred)
+                ruled_out[labels != path] = -1e300
+        return make_sample(values, model.used.astype(float), model.eras, model.lags, ruled_out)
 
     def _sampler(self, prior: Prior, known: _Paths, *, is_ordered: bool = True) -> Sampler:
         model, values = self._model, self._standardised(prior)
         sampled = known[0] is None, known[1] is None
-        beliefs = make_beliefs(prior, model, is_ordered=is_ordered, sampled=sampled)
-        starts = staged.starting_paths(self._standardised(Prior()), model)
+        arrays = prior_arrays(prior, model, is_ordered=is_ordered, sampled=sampled)
+        starts = starting_paths(self._standardised(Prior()), model)
         paths = [start if path is None else path for start, path in zip(starts, known, strict=True)]
-        return Sampler(model, self._sample(values, known), beliefs, np.array(paths))
+        return Sampler(model, self._sample(values, known), arrays, np.array(paths))
 
     def _known_paths(
         self, method: str, regime_path: Any, volatility_path: Any
@@ -175,7 +238,7 @@ class MSVAR:
         if method == "staged":
             if model.regimes > model.mean_groups:
                 raise InputError("the staged method classifies periods by their means; switch them")
-            paths, smoothed = staged.classify(self._standardised(Prior()), model)
+            paths, smoothed = classify(self._standardised(Prior()), model)
             return list(paths), smoothed
         known: _Paths = []
         for path, names, what in (
@@ -184,7 +247,7 @@ class MSVAR:
         ):
             if path is None and len(names) == 1:
                 path = np.zeros(len(model.index), dtype=np.int64)
-            known.append(None if path is None else checks.read_path(path, names, model, what))
+            known.append(None if path is None else read_path(path, names, model, what))
         return known, None
 
     def _checked_prior(self, prior: Prior | None, known: _Paths, method: str) -> Prior:

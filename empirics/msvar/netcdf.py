@@ -13,7 +13,7 @@ from empirics.msvar.specification import Specification
 from stockout import InputError, __version__
 
 
-def axes(model: Specification) -> dict[str, dict[str, Sequence[Any]]]:
+def parameter_axes(model: Specification) -> dict[str, dict[str, Sequence[Any]]]:
     """For each array of `Draws`, the names and labels of its axes after chain and draw."""
     regimes, volatilities, series = model.regime_names, model.volatility_names, model.names
     lags = list(range(1, model.lags + 1))
@@ -27,7 +27,7 @@ def axes(model: Specification) -> dict[str, dict[str, Sequence[Any]]]:
 
 
 def check_destination(path: Path) -> None:
-    """Refuse now what `write` could not do later."""
+    """Refuse now what `write_netcdf` could not do later."""
     if not all(map(importlib.util.find_spec, ("xarray", "h5netcdf", "h5py"))):
         raise InputError('writing NetCDF needs the netcdf extra: pip install "stockout[netcdf]"')
     parent = next(folder for folder in path.absolute().parents if folder.exists())
@@ -35,7 +35,7 @@ def check_destination(path: Path) -> None:
         raise InputError(f"{path}: cannot write a file there; choose another path")
 
 
-def write(path: Path, draws: Draws, model: Specification, method: str) -> None:
+def write_netcdf(path: Path, draws: Draws, model: Specification, method: str) -> None:
     """Write the file whole or not at all. Arrays without a free parameter are left out."""
     check_destination(path)
     import xarray
@@ -44,7 +44,7 @@ def write(path: Path, draws: Draws, model: Specification, method: str) -> None:
     leading = {"chain": np.arange(chains), "draw": np.arange(count)}
     variables = {
         name: xarray.DataArray(array, leading | labels, dims=[*leading, *labels])
-        for (name, labels), array in zip(axes(model).items(), draws, strict=True)
+        for (name, labels), array in zip(parameter_axes(model).items(), draws, strict=True)
         if array.size and not (name.endswith("transitions") and array.shape[-1] == 1)
     }
     about = {"inference_library": "stockout", "inference_library_version": __version__}

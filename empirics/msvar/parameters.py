@@ -28,10 +28,16 @@ class Draws(NamedTuple):
 class Parameters:
     """One checked set of parameters, in the data's units.
 
-    means: mu, by (regime, era, series), or by (regime, series) without breaks.
-    covariances: Sigma, by (volatility regime, series, series).
-    lags: Phi, by (regime, lag, equation, series); without the first axis all regimes share them.
-    transitions, volatility_transitions: P and Q, rows "from"; not needed for a single regime.
+    Parameters
+    ----------
+    means : array
+        mu, by (regime, era, series), or by (regime, series) without breaks.
+    covariances : array
+        Sigma, by (volatility regime, series, series), or one matrix.
+    lags : array, optional
+        Phi, by (regime, lag, equation, series); without the first axis all regimes share them.
+    transitions, volatility_transitions : array, default [[1]]
+        P and Q, the probabilities of a move in one period, with rows "from".
     """
 
     means: Floats
@@ -73,7 +79,13 @@ class Parameters:
         _check_transitions("volatility_transitions", second)
 
     def as_draws(self) -> Draws:
-        """A stack of one draw."""
+        """A stack of one draw.
+
+        Returns
+        -------
+        Draws
+            The five arrays, each with a leading axis of length 1.
+        """
         return Draws(*(getattr(self, name)[None] for name in Draws._fields))
 
 

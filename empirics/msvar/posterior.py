@@ -9,33 +9,58 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from empirics.msvar import dynamics, netcdf
 from empirics.msvar.conditionals import KEPT
-from empirics.msvar.diagnostics import convergence
+from empirics.msvar.convergence import convergence
+from empirics.msvar.dynamics import responses, stationary_covariances
 from empirics.msvar.gibbs import LAGS, MEANS, Record
+from empirics.msvar.netcdf import parameter_axes, write_netcdf
 from empirics.msvar.parameters import Draws
 from empirics.msvar.prior import Prior
 from empirics.msvar.simulation import continue_path, propagate
-from empirics.msvar.specification import Specification, whole
+from empirics.msvar.specification import Specification, whole_number
 from empirics.series.dates import following
 from stockout import InputError
 from stockout.arrays import Floats
+from stockout.display import Displayed
 from stockout.memory import require_memory
 
 MAX_HORIZON = 400
 _DERIVED_DRAWS = 4000  # evenly spaced; enough to place a median within 2% of a posterior sd
 
 
-class Posterior:
-    """Draws from `MSVAR.fit`, and tables made of them.
+class Posterior(Displayed):
+    """Draws from `MSVAR.fit`, which builds this, and tables made of them.
 
     Every table gives the `median`, and the `low` and `high` ends of an equal-tailed `band`.
 
-    draws: arrays in the data's units, each starting with (chain, draw).
-    regime_probabilities, volatility_probabilities: smoothed, one column a regime.
-    regime_path, volatility_path: the fixed regimes, or else each period's likeliest; from 0.
-    shares: by chain of draws, the share of the unmasked periods in each regime.
-    kept_shares: how often the means or the lags stayed put, as no draw met the restrictions.
+    Parameters
+    ----------
+    model : Specification
+        The checked model.
+    method : str
+        "joint", "staged" or "fixed".
+    prior : Prior
+        The prior that was used.
+    draws : Draws
+        `means`, `lags`, `covariances`, `transitions` and `volatility_transitions`: the arrays of
+        `Parameters`, in the data's units, each starting with (chain, draw).
+    records : Record
+        What the chains counted.
+    smoothed : list of ndarray or None
+        The staged method's probabilities, for both chains.
+    last_values : ndarray
+        The last p rows of the data, from which forecasts start.
+
+    Attributes
+    ----------
+    regime_probabilities, volatility_probabilities : DataFrame
+        Smoothed probabilities, one column a regime.
+    regime_path, volatility_path : Series
+        The fixed regimes, or else each period's likeliest; from 0.
+    shares : DataFrame
+        By chain of draws, the share of the unmasked periods in each regime.
+    kept_shares : dict
+        How often the means or the lags stayed put, as no draw met the restrictions.
     """
 
     def __init__(
@@ -86,13 +111,35 @@ class Posterior:
         return float(self._convergence[1].min())
 
     def summary(self, band: float = 0.68) -> pd.DataFrame:
-        """Every free parameter, with its R-hat and effective sample size."""
+        """Every free parameter, with its R-hat and effective sample size.
+
+        Parameters
+        ----------
+        band : float, default 0.68
+            The probability between `low` and `high`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `parameter`, in the data's units, with `rhat` and `ess`.
+        """
         labels, columns = zip(*self._free_parameters(), strict=True)
         table = _banded(np.reshape(columns, (len(labels), -1)).T, {"parameter": labels}, band)
         return table.assign(rhat=self._convergence[0], ess=self._convergence[1])
 
     def transitions(self, band: float = 0.68) -> pd.DataFrame:
-        """The probability of each move in one period, for both chains."""
+        """The probability of each move in one period, for both chains.
+
+        Parameters
+        ----------
+        band : float, default 0.68
+            The probability between `low` and `high`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `process`, `from` and `to`.
+        """
         tables = [
             _banded(matrices, {"process": [process], "from": names, "to": names}, band)
             for process, names, matrices in self._chains()
@@ -100,7 +147,18 @@ class Posterior:
         return pd.concat(tables, ignore_index=True)
 
     def durations(self, band: float = 0.68) -> pd.DataFrame:
-        """The expected length of a spell, in periods; infinite for a chain's only regime."""
+        """The expected length of a spell, in periods; infinite for a chain's only regime.
+
+        Parameters
+        ----------
+        band : float, default 0.68
+            The probability between `low` and `high`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `process` and `regime`.
+        """
         tables = []
         for process, names, matrices in self._chains():
             leaving = (matrices * (1 - np.eye(len(names)))).sum(axis=-1)
@@ -112,6 +170,16 @@ class Posterior:
         """Standard deviations and correlations of the series if a pair of regimes lasted for ever.
 
         These are Tables 3 and 4 of Chen (2017). They are not the shocks' covariances.
+
+        Parameters
+        ----------
+        band : float, default 0.68
+            The probability between `low` and `high`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `regime`, `volatility`, `statistic`, `series` and `other` series.
         """
         model, (draws, _), tables = self._model, self._thinned(), []
         first, second = np.tril_indices(len(model.names))
@@ -121,7 +189,7 @@ class Posterior:
             "other": np.where(first == second, "", np.array(model.names)[second]),
         }
         for a, regime in enumerate(model.regime_names):
-            variances = dynamics.stationary_covariances(draws.lags[:, a], draws.covariances)
+            variances = stationary_covariances(draws.lags[:, a], draws.covariances)
             sds = np.sqrt(np.diagonal(variances, axis1=-2, axis2=-1))
             correlations = variances[..., first, second] / (sds[..., first] * sds[..., second])
             values = np.where(first == second, sds[..., first], correlations)
@@ -131,30 +199,62 @@ class Posterior:
         return pd.concat(tables, ignore_index=True)
 
     def impulse_responses(self, horizon: int = 20, band: float = 0.68) -> pd.DataFrame:
-        """Responses to one-sd shocks, Cholesky-ordered as the series, while the regimes last."""
+        """Responses to one-sd shocks, Cholesky-ordered as the series, while the regimes last.
+
+        Parameters
+        ----------
+        horizon : int, default 20
+            The periods after the shock, up to 400.
+        band : float, default 0.68
+            The probability between `low` and `high`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `regime`, `volatility`, `shock`, `series` and `step`, in the data's
+            units.
+        """
         model, (draws, _), tables = self._model, self._thinned(), []
-        steps = range(whole("horizon", horizon, 0, MAX_HORIZON) + 1)
+        steps = range(whole_number("horizon", horizon, 0, MAX_HORIZON) + 1)
         cells = len(draws.means) * len(model.names) ** 2 * len(steps)
         require_memory(32.0 * cells, f"a horizon of {horizon}", "shorten it")
         for (a, regime), (b, volatility) in itertools.product(
             enumerate(model.regime_names), enumerate(model.volatility_names)
         ):
-            values = dynamics.responses(draws.lags[:, a], draws.covariances[:, b], horizon)
+            values = responses(draws.lags[:, a], draws.covariances[:, b], horizon)
             axes = {"regime": [regime], "volatility": [volatility], "shock": model.names}
             tables.append(_banded(values, axes | {"series": model.names, "step": steps}, band))
         return pd.concat(tables, ignore_index=True)
 
     def forecast(self, horizon: int = 8, band: float = 0.68, seed: int = 0) -> pd.DataFrame:
-        """The predictive law, with future switches and shocks and doubt about the parameters."""
+        """The predictive law, with future switches and shocks and doubt about the parameters.
+
+        Parameters
+        ----------
+        horizon : int, default 8
+            The periods ahead, up to 400.
+        band : float, default 0.68
+            The probability between `low` and `high`.
+        seed : int, default 0
+            Seeds the simulated futures.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `series` and `date`.
+        """
         model, (draws, endings) = self._model, self._thinned(repeat=True)
-        horizon = whole("horizon", horizon, 1, MAX_HORIZON)
+        horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
         last = slice(len(model.index) - model.lags, None)
         for row, column in np.argwhere(~np.isfinite(self._last_values))[:1]:
             raise InputError(
                 f"a forecast starts from the last {model.lags} periods, but "
                 f"'{model.names[column]}' is missing at {model.index[last][row]}"
             )
-        rng, rows = np.random.default_rng(whole("seed", seed, 0)), np.arange(len(endings))[:, None]
+        rng, rows = (
+            np.random.default_rng(whole_number("seed", seed, 0)),
+            np.arange(len(endings))[:, None],
+        )
         past = self._last_values - draws.means[rows, endings[:, 0, : model.lags], model.eras[last]]
         regimes = continue_path(draws.transitions, endings[:, 0, -1], horizon, rng)
         volatility = continue_path(draws.volatility_transitions, endings[:, 1, -1], horizon, rng)
@@ -163,8 +263,17 @@ class Posterior:
         return _banded(values.swapaxes(1, 2), axes, band)
 
     def to_netcdf(self, path: str | Path) -> None:
-        """Write the draws as the `posterior` group of a file for `arviz.from_netcdf`."""
-        netcdf.write(Path(path), self.draws, self._model, self.method)
+        """Write the draws as the `posterior` group of a file for `arviz.from_netcdf`.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file; missing folders are made. Writing needs the netcdf extra.
+        """
+        write_netcdf(Path(path), self.draws, self._model, self.method)
+
+    def _table(self) -> pd.DataFrame:
+        return self.summary().set_index("parameter")
 
     @cached_property
     def _convergence(self) -> tuple[Floats, Floats]:
@@ -190,7 +299,7 @@ class Posterior:
         """Labels and draws, less what sharing, symmetry or summing to 1 makes redundant."""
         model = self._model
         groups = {"means": model.mean_groups, "lags": model.lag_groups}
-        for (block, axes), array in zip(netcdf.axes(model).items(), self.draws, strict=True):
+        for (block, axes), array in zip(parameter_axes(model).items(), self.draws, strict=True):
             for place in np.ndindex(array.shape[2:]):
                 words = [str(axis[k]) for axis, k in zip(axes.values(), place, strict=True)]
                 if groups.get(block) == 1:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field
 
-from empirics.msvar.layout import Beliefs
+from empirics.msvar.layout import PriorArrays
 from empirics.msvar.specification import Specification
 from stockout import InputError
 from stockout.arrays import Floats
@@ -48,18 +48,51 @@ class Prior(Settings):
 
     @classmethod
     def flat(cls, **changes: Any) -> Self:
-        """Nearly flat on lags and improper on covariances: for regimes that are not sampled."""
+        """Nearly flat on lags and improper on covariances: for regimes that are not sampled.
+
+        Parameters
+        ----------
+        **changes
+            Keys of `Prior` to set otherwise.
+
+        Returns
+        -------
+        Prior
+            The prior under which the staged method nears the tables of Chen (2017).
+        """
         lags = {"lag_sd": 1e5**0.5, "lag_decay": 0.0, "cross_lag": 1.0}
         covariances = {"covariance_degrees": 0.0, "covariance_scale": 0.0}
         keys: dict[str, Any] = lags | covariances | {"mean_sd": 1.0}
         return cls(**keys | changes)
 
     def degrees(self, series: int) -> float:
-        """nu0 for this many series."""
+        """nu0 for this many series.
+
+        Parameters
+        ----------
+        series : int
+            How many series the model has.
+
+        Returns
+        -------
+        float
+            The degrees of freedom of the covariances' inverse Wishart law.
+        """
         return series + 2.0 if self.covariance_degrees is None else self.covariance_degrees
 
     def is_proper(self, series: int) -> bool:
-        """Whether an empty regime can draw its covariance from this prior."""
+        """Whether an empty regime can draw its covariance from this prior.
+
+        Parameters
+        ----------
+        series : int
+            How many series the model has.
+
+        Returns
+        -------
+        bool
+            True if paths of regimes may be sampled under it.
+        """
         return self.covariance_scale > 0 and self.degrees(series) >= series
 
 
@@ -73,14 +106,14 @@ def scaling(prior: Prior, values: Floats) -> tuple[Floats, Floats]:
     return center, values.std(axis=0, ddof=1) if prior.scale is None else np.array(prior.scale)
 
 
-def make_beliefs(
+def prior_arrays(
     prior: Prior, model: Specification, *, is_ordered: bool, sampled: tuple[bool, bool]
-) -> Beliefs:
+) -> PriorArrays:
     """The prior of the standardised series. `sampled` says which chains' paths are drawn."""
     series, own = len(model.names), np.eye(len(model.names))
     decay = np.arange(1.0, model.lags + 1) ** -prior.lag_decay
     lag_sds = prior.lag_sd * np.kron(decay, np.where(own, 1.0, prior.cross_lag))
-    return Beliefs(
+    return PriorArrays(
         _mean_shifts(prior, model, is_ordered),
         prior.mean_sd**-2,
         prior.own_lag_mean * np.eye(series, series * model.lags),

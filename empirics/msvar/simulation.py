@@ -8,22 +8,34 @@ import numpy as np
 import pandas as pd
 
 from empirics.msvar.parameters import Draws, Parameters, companion, side_by_side
-from empirics.msvar.specification import eras_of, whole
+from empirics.msvar.specification import eras_of, whole_number
 from empirics.series.dates import read_date
 from stockout import InputError
 from stockout.arrays import Floats, Integers
+from stockout.display import Displayed
 from stockout.memory import require_memory
 
 _BURN_IN = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Simulation:
-    """Simulated series, and the true path of each chain, numbered from 0."""
+class Simulation(Displayed):
+    """Simulated series, and the true path of each chain, numbered from 0.
+
+    Parameters
+    ----------
+    data : DataFrame
+        One column a series, one row a period.
+    regime_path, volatility_path : Series
+        The values of s and of v.
+    """
 
     data: pd.DataFrame
     regime_path: pd.Series
     volatility_path: pd.Series
+
+    def _table(self) -> pd.DataFrame:
+        return pd.concat([self.data, self.regime_path, self.volatility_path], axis=1)
 
 
 def simulate(
@@ -35,9 +47,30 @@ def simulate(
     start: str = "1950Q1",
     names: Sequence[str] | None = None,
 ) -> Simulation:
-    """Draw `periods` quarters or months from `start`, after a burn-in of 200 in the first era."""
+    """Draw `periods` quarters or months from `start`, after a burn-in of 200 in the first era.
+
+    Parameters
+    ----------
+    parameters : Parameters
+        The truth; each regime's VAR must be stable.
+    periods : int
+        How many to keep.
+    seed : int, default 0
+        Fixes every draw.
+    breaks : sequence of dates, default ()
+        The first period of each era after the first.
+    start : str, default "1950Q1"
+        The first period, which also sets the frequency.
+    names : sequence of str, optional
+        The series' names; by default y1, y2, ...
+
+    Returns
+    -------
+    Simulation
+        The series and their true regimes.
+    """
     _, era_count, series = parameters.means.shape
-    index = _calendar(start, whole("periods", periods, 1), series)
+    index = _calendar(start, whole_number("periods", periods, 1), series)
     eras = eras_of(breaks, index)
     if eras[-1] + 1 != era_count:
         raise InputError(f"the means have {era_count} eras, so give {era_count - 1} breaks")
@@ -46,7 +79,7 @@ def simulate(
         raise InputError(f"give {series} names, one a series")
     for regime in np.flatnonzero(np.abs(np.linalg.eigvals(companion(parameters.lags))).max(1) >= 1):
         raise InputError(f"lags[{regime}] is not stable: its companion has a root of 1 or more")
-    rng, draws = np.random.default_rng(whole("seed", seed, 0)), parameters.as_draws()
+    rng, draws = np.random.default_rng(whole_number("seed", seed, 0)), parameters.as_draws()
     regimes, volatility = (
         continue_path(matrix, _draw_from(stationary(matrix), rng), _BURN_IN + periods, rng)
         for matrix in (draws.transitions, draws.volatility_transitions)

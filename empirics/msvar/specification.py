@@ -63,7 +63,7 @@ def _names(count: int, lowest: str, highest: str) -> list[str]:
     return ["all"] if count == 1 else [lowest, *middle, highest]
 
 
-def whole(name: str, value: Any, least: int, most: float = float("inf")) -> int:
+def whole_number(name: str, value: Any, least: int, most: float = float("inf")) -> int:
     """`value`, if it is a whole number in this range."""
     is_whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
     if not is_whole or not least <= value <= most:
@@ -82,11 +82,11 @@ def specify(
     mask: Sequence[Any],
 ) -> Specification:
     """Check the arguments of `MSVAR`; `counts` are the regimes of its two chains."""
-    names, lags = list(data.columns), whole("lags", lags, 0)
+    names, lags = list(data.columns), whole_number("lags", lags, 0)
     if lags >= len(data):
         raise InputError(f"{lags} lags need more than the sample's {len(data)} periods; use fewer")
-    regimes = whole("regimes", counts[0], 1, MAX_REGIMES)
-    volatilities = whole("volatility_regimes", counts[1], 1, MAX_REGIMES)
+    regimes = whole_number("regimes", counts[0], 1, MAX_REGIMES)
+    volatilities = whole_number("volatility_regimes", counts[1], 1, MAX_REGIMES)
     blocks = [switching] if isinstance(switching, str) else list(switching)
     for block in set(blocks) - set(BLOCKS):
         raise InputError(f"switching: '{block}' cannot switch; {suggest(str(block), BLOCKS)}")

@@ -1,7 +1,6 @@
 """`stockout estimate cycles`."""
 
-from collections.abc import Sequence
-from typing import Any, Literal, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -14,61 +13,66 @@ from empirics.series.dates import unit_of
 from empirics.series.joining import join, split_kind
 from empirics.series.sources import Sources
 from experiments.estimates import cycles_findings
-from experiments.estimates import files as data_files
 from experiments.estimates.cycles_findings import DATED, REFERENCE
+from experiments.estimates.files import identify_files, label_of, listed
+from experiments.estimates.macro_options import CyclesOptions
 from experiments.jobs import RunOptions, run_command
 from experiments.montecarlo import Execution
 from experiments.output.findings import Findings, Outcome
 from stockout import InputError
+from stockout.options import takes
 
 _MOST_DATES_PRINTED = 30
 _RATIO = "inventories / sales"
+_ROLES = ("output", "investment", "inventories", "sales")
+_OPTIONAL = ("inventory_investment", "inventories", "sales")
 
 
+@takes(CyclesOptions)
 def estimate_cycles(
-    files: data_files.Sources,
+    files: Sources,
     *,
-    output: str,
-    inventory_investment: str | None = None,
-    inventories: str | None = None,
-    sales: str | None = None,
-    series: Sequence[str] = (),
-    recessions: str | None = None,
-    flag_starts: Literal["peak", "after-peak"] | None = None,
-    start: Any = None,
-    end: Any = None,
-    smoothing: float | None = None,
-    date_column: str | None = None,
+    chosen: CyclesOptions,
     reading: ReadOptions | None = None,
     **options: Unpack[RunOptions],
 ) -> Outcome:
-    """Date the cycles of `output`, and measure how the other named series move over them.
+    """Date the cycles of output, and measure how other series move over them.
 
-    `files` are paths or DataFrames. `recessions` is a column of 0 and 1, or "nber".
+    Parameters
+    ----------
+    files : path or DataFrame, or a list of them
+        Time series, which are joined on their dates.
+    {options}
+    reading : ReadOptions, optional
+        How to read the files, where that is not detected.
+    **options
+        Where to store the run, and more: see `RunOptions`.
+
+    Returns
+    -------
+    Outcome
+        The peaks and troughs, and the statistics of each series that was named.
     """
-    if flag_starts not in (None, "peak", "after-peak"):
-        raise InputError(f"flag_starts must be 'peak' or 'after-peak', but is {flag_starts!r}")
-    check_smoothing(smoothing)
-    given, reading = data_files.listed(files), reading or ReadOptions()
-    roles = {"output": output, "investment": inventory_investment}
-    roles |= {"inventories": inventories, "sales": sales}
-    named = {role: name for role, name in roles.items() if name is not None}
-    others = [series] if isinstance(series, str) else list(series)
+    if (starts := chosen.flag_starts) not in (None, "peak", "after-peak"):
+        raise InputError(f"flag_starts must be 'peak' or 'after-peak', but is {starts!r}")
+    check_smoothing(chosen.smoothing)
+    given, reading = listed(files), reading or ReadOptions()
+    inputs = identify_files(given, reading) | chosen.identity(omit=_OPTIONAL)
+    named = {role: inputs[role] for role in _ROLES if role in inputs}
+    others = [chosen.series] if isinstance(chosen.series, str) else list(chosen.series)
 
     def compute(_: Execution) -> Findings:
-        sources = Sources(given, date_column, reading)
-        data = join(sources, list(dict.fromkeys([*named.values(), *others])), start, end)
-        reference = None
-        if recessions is not None:
-            includes_peak = None if flag_starts is None else flag_starts == "peak"
-            reference = read_reference(sources, recessions, data[output], includes_peak)
+        sources = Sources(given, chosen.date_column, reading)
+        wanted = list(dict.fromkeys([*named.values(), *others]))
+        data, reference = join(sources, wanted, chosen.start, chosen.end), None
+        if chosen.recessions is not None:
+            at_peak = None if starts is None else starts == "peak"
+            reference = read_reference(sources, chosen.recessions, data[chosen.output], at_peak)
         own = {role: data[name] for role, name in named.items()}
-        return _describe(own, data[list(dict.fromkeys(others))], reference, smoothing)
+        return _describe(own, data[list(dict.fromkeys(others))], reference, chosen.smoothing)
 
-    inputs = data_files.identify_files(given, reading) | named | {"series": others}
-    inputs |= {"recessions": recessions, "flag_starts": flag_starts, "from": start, "to": end}
-    inputs |= {"smoothing": smoothing, "date_column": date_column}
-    label, title = data_files.label_of(given[0]), f"Business cycles of {output}"
+    inputs["series"] = others
+    label, title = label_of(given[0]), f"Business cycles of {chosen.output}"
     return run_command("estimate cycles", label, inputs, compute, title=title, **options)
 
 

@@ -1,122 +1,127 @@
 """`stockout estimate msvar`."""
 
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal, Unpack
+from typing import Any, Unpack
 
 import pandas as pd
 
 from empirics.cycles.reference import read_reference
-from empirics.msvar import MSVAR, Prior, netcdf
-from empirics.msvar.model import Method
+from empirics.msvar import MSVAR, Prior
+from empirics.msvar.netcdf import check_destination
 from empirics.msvar.posterior import MAX_HORIZON, check_band
-from empirics.msvar.specification import BLOCKS, whole
-from empirics.reading import ReadOptions
+from empirics.msvar.specification import whole_number
+from empirics.reading import ReadOptions, Source
 from empirics.reading.files import existing_file
 from empirics.series.dates import positions_of
 from empirics.series.joining import join, split_kind
 from empirics.series.sources import Sources
-from experiments.estimates import files as data_files
+from experiments.estimates.files import identify_files, label_of, listed
+from experiments.estimates.macro_options import MsvarOptions
 from experiments.estimates.msvar_findings import describe
 from experiments.jobs import RunOptions, run_command
 from experiments.montecarlo import Execution
 from experiments.output.findings import Findings, Outcome
 from experiments.output.progress import progress
 from stockout import InputError
+from stockout.options import takes
 
 _EXAMPLE_SERIES = ("growth:realgdp", "growth:realcons", "growth:realinv")
 _EXAMPLE_BREAK = "1984Q1"
 
 
+@takes(MsvarOptions)
 def estimate_msvar(
-    files: data_files.Sources = (),
+    files: Source | Iterable[Source] = (),
     series: str | Sequence[str] = (),
     *,
-    example: bool = False,
-    lags: int | None = None,
-    regimes: int = 2,
-    volatility_regimes: int = 2,
-    switching: Sequence[str] = BLOCKS,
-    order_by: str | None = None,
-    breaks: Sequence[Any] | None = None,
-    mask: Sequence[Any] = (),
-    start: Any = None,
-    end: Any = None,
-    method: Method = "joint",
-    prior: Prior | str | Path | None = None,
-    recessions: str | None = None,
-    regime_path: str | None = None,
-    volatility_path: str | None = None,
-    draws: int = 10_000,
-    burn: int = 1000,
-    chains: int = 4,
-    initial: Literal["data", "random"] = "data",
-    horizon: int = 12,
-    band: float = 0.68,
-    netcdf_file: str | Path | None = None,
+    chosen: MsvarOptions,
     seed: int = 0,
-    date_column: str | None = None,
     reading: ReadOptions | None = None,
     **options: Unpack[RunOptions],
 ) -> Outcome:
-    """Read `series` from `files` (paths or DataFrames), fit `empirics.MSVAR` and report on it.
+    """Read series, fit an `MSVAR` to them, and report on it.
 
-    `recessions`, `regime_path` and `volatility_path` name columns. `prior` may also be
-    "informative", "flat" or a TOML file. `example` takes the US series that statsmodels ships.
+    Parameters
+    ----------
+    files : path or DataFrame, or a list of them
+        Time series, which are joined on their dates; none with `example`.
+    series : str or sequence of str
+        Each is "NAME", "growth:NAME" or "ratio:NAME/OTHER", as in `read_series`.
+    {options}
+    seed : int, default 0
+        Fixes every draw.
+    reading : ReadOptions, optional
+        How to read the files, where that is not detected.
+    **options
+        Where to store the run, and more: see `RunOptions`.
+
+    Returns
+    -------
+    Outcome
+        The regimes, estimates, responses and forecasts, as results, tables and charts.
     """
-    given, reading = _sources(files, example), reading or ReadOptions()
-    if example:
-        series, recessions = series or _EXAMPLE_SERIES, recessions or "nber"
-    lags = int(not example) if lags is None else lags
-    belief = _read_prior(prior)
-    check_band(band)
-    whole("horizon", horizon, 1, MAX_HORIZON)
-    if netcdf_file is not None:
-        netcdf.check_destination(Path(netcdf_file))
-    shape: dict[str, Any] = {"lags": lags, "regimes": regimes, "switching": switching}
-    shape |= {"volatility_regimes": volatility_regimes, "mask": mask}
-    run: dict[str, Any] = {"draws": draws, "burn": burn, "chains": chains, "initial": initial}
-    columns = {"regime_path": regime_path, "volatility_path": volatility_path}
+    given, reading = _sources(files, chosen.example), reading or ReadOptions()
+    if chosen.example:
+        series = series or _EXAMPLE_SERIES
+        chosen = replace(chosen, recessions=chosen.recessions or "nber")
+    lags = int(not chosen.example) if chosen.lags is None else chosen.lags
+    chosen = replace(chosen, lags=lags, prior=_read_prior(chosen.prior))
+    check_band(chosen.band)
+    whole_number("horizon", chosen.horizon, 1, MAX_HORIZON)
+    if chosen.netcdf_file is not None:
+        check_destination(Path(chosen.netcdf_file))
 
     def compute(execution: Execution) -> Findings:
-        sources = Sources(given, date_column, reading)
-        data = join(sources, series, start, end, mask)
-        flag = read_reference(sources, recessions, data.iloc[:, 0])[0] if recessions else None
-        eras = _default_breaks(data, example) if breaks is None else breaks
-        model = MSVAR(data, order_by=_ordering(order_by, list(data)), breaks=eras, **shape)
-        paths = {key: sources.column(name) for key, name in columns.items() if name}
-        if method == "fixed" and flag is not None and regimes == 2:
-            paths.setdefault("regime_path", 1 - flag)
-        total = whole("chains", chains, 1) * (whole("draws", draws, 1) + whole("burn", burn, 0))
-        with progress("Sweeps", total, execution.progress) as bar:
-            posterior = model.fit(
-                method,
-                prior=belief,
-                seed=seed,
-                workers=execution.workers,
-                progress=lambda done, _: bar.advance(done - bar.done),
-                **paths | run,
-            )
-        if netcdf_file is not None:
-            posterior.to_netcdf(netcdf_file)
-        return describe(posterior, data, flag, horizon, band, seed)
+        return _estimate(
+            Sources(given, chosen.date_column, reading), series, chosen, seed, execution
+        )
 
-    inputs = data_files.identify_files(given, reading) | shape | run | columns
-    inputs |= {"series": series, "order_by": order_by, "breaks": breaks, "from": start, "to": end}
-    inputs |= {"method": method, "prior": belief and belief.model_dump(), "recessions": recessions}
-    inputs |= {"horizon": horizon, "band": band, "date_column": date_column, "example": example}
-    label = "example" if example else data_files.label_of(given[0])
+    inputs = identify_files(given, reading) | chosen.identity()
+    inputs |= {"series": series, "prior": chosen.prior and chosen.prior.model_dump()}
+    label = "example" if chosen.example else label_of(given[0])
     title = f"Markov-switching VAR of {series if isinstance(series, str) else ', '.join(series)}"
     return run_command("estimate msvar", label, inputs, compute, title=title, seed=seed, **options)
 
 
-def _sources(files: data_files.Sources, example: bool) -> list[Any]:
+def _estimate(
+    sources: Sources, series: Sequence[str], chosen: MsvarOptions, seed: int, execution: Execution
+) -> Findings:
+    def picked(names: str) -> dict[str, Any]:
+        return {name: getattr(chosen, name) for name in names.split()}
+
+    data, flag = join(sources, series, chosen.start, chosen.end, chosen.mask), None
+    if chosen.recessions:
+        flag = read_reference(sources, chosen.recessions, data.iloc[:, 0])[0]
+    model = MSVAR(
+        data,
+        order_by=_ordering(chosen.order_by, list(data)),
+        breaks=_default_breaks(data, chosen.example) if chosen.breaks is None else chosen.breaks,
+        **picked("lags regimes volatility_regimes switching mask"),
+    )
+    columns = picked("regime_path volatility_path")
+    run = {key: sources.column(name) for key, name in columns.items() if name}
+    if chosen.method == "fixed" and flag is not None and chosen.regimes == 2:
+        run.setdefault("regime_path", 1 - flag)
+    run |= picked("method prior draws burn chains initial")
+    sweeps = whole_number("draws", chosen.draws, 1) + whole_number("burn", chosen.burn, 0)
+    total = whole_number("chains", chosen.chains, 1) * sweeps
+    with progress("Sweeps", total, execution.progress) as bar:
+        run["progress"] = lambda done, _: bar.advance(done - bar.done)
+        posterior = model.fit(seed=seed, workers=execution.workers, **run)
+    if chosen.netcdf_file is not None:
+        posterior.to_netcdf(chosen.netcdf_file)
+    return describe(posterior, data, flag, chosen.horizon, chosen.band, seed)
+
+
+def _sources(files: Source | Iterable[Source], example: bool) -> list[Any]:
     is_empty = isinstance(files, Sequence) and not files
     if example != is_empty:
         raise InputError("give either data files with --series, or --example")
     if not example:
-        return data_files.listed(files)
+        return listed(files)
     from statsmodels.datasets import macrodata
 
     return [macrodata.load_pandas().data]

@@ -11,7 +11,7 @@ from scipy.stats import invwishart
 from empirics.msvar import MSVAR, Prior
 from empirics.msvar.conditionals import cross_products, draw_covariance
 from empirics.msvar.gibbs import Record, run_sweeps
-from empirics.msvar.layout import make_sample, make_scratch, make_state
+from empirics.msvar.layout import make_sample, make_state, make_workspace
 from empirics.msvar.parameters import Draws, companion, side_by_side
 from empirics.msvar.simulation import continue_path, propagate, stationary
 
@@ -78,21 +78,21 @@ def largest_z(batches, sweeps, switching, degrees=None, prior=PRIOR):
     placeholder = rng.normal(size=(PERIODS, SERIES))
     estimator = MSVAR(placeholder, LAGS, switching=switching, order_by="1", breaks=[12], mask=[17])
     sampler = estimator._sampler(prior, [None, None])
-    model, beliefs, layout = sampler.model, sampler.beliefs, sampler.sample
+    model, arrays, layout = sampler.model, sampler.prior, sampler.sample
     record = Record(*(array[0] for array in sampler.records(1, 1)))
-    scratch = make_scratch(layout, SERIES, model.states)
+    work = make_workspace(layout, SERIES, model.states)
     (draws, paths), total = from_prior(rng, batches, model, prior), 0
     whiteners = np.linalg.inv(np.linalg.cholesky(draws.covariances))
     blocks = zip(draws.means, side_by_side(draws.lags), whiteners, *draws[3:], paths, strict=True)
     states = [make_state(parameters, path) for *parameters, path in blocks]
     for _ in range(sweeps):
         for state, y in zip(states, simulate_data(rng, draws, paths, model), strict=True):
-            sample = make_sample(y, layout.used, layout.eras, LAGS, layout.barred)
-            run_sweeps(rng, sample, beliefs, state, scratch, record, 0, 1, 0)
+            sample = make_sample(y, layout.used, layout.eras, LAGS, layout.ruled_out)
+            run_sweeps(rng, sample, arrays, state, work, record, 0, 1, 0)
             if degrees:
                 products, counts = cross_products(sample, state)
                 for b in range(2):
-                    draw_covariance(rng, beliefs, state, products, b, degrees(counts, b))
+                    draw_covariance(rng, arrays, state, products, b, degrees(counts, b))
         draws = sampler.in_data_units(np.array([s.flat for s in states]), np.zeros(2), np.ones(2))
         paths = np.array([state.paths for state in states])
         total += moments(draws, paths) / sweeps

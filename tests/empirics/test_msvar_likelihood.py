@@ -17,7 +17,7 @@ from empirics.msvar import MSVAR, Parameters
 from empirics.msvar.algebra import ergodic, is_stable
 from empirics.msvar.dynamics import responses, stationary_covariances
 from empirics.msvar.filtering import exp, filter_forward, sample_backward, shock_weights
-from empirics.msvar.layout import make_scratch, make_state
+from empirics.msvar.layout import make_state, make_workspace
 from empirics.msvar.parameters import companion, side_by_side
 from stockout import InputError
 
@@ -122,10 +122,10 @@ def test_backward_sampling_draws_paths_with_their_exact_probabilities():
     chains = [parameters.transitions, parameters.volatility_transitions]
     state = make_state([parameters.means, side_by_side(parameters.lags), whiteners, *chains], [[]])
     sample = MSVAR(y, 2)._unscaled
-    scratch, paths = make_scratch(sample, 2, 16), np.empty((count, 2, 5), dtype=np.int64)
-    filter_forward(sample, state, scratch, shock_weights(state.lags, state.whiteners))
+    work, paths = make_workspace(sample, 2, 16), np.empty((count, 2, 5), dtype=np.int64)
+    filter_forward(sample, state, work, shock_weights(state.lags, state.whiteners))
     for path, uniforms in zip(paths, rng.random((count, 5)), strict=True):
-        sample_backward(state, scratch, uniforms, path)
+        sample_backward(state, work, uniforms, path)
     for options, drawn, law in (
         (regimes, paths[:, 0], exact.sum(axis=1)),
         (volatility, paths[:, 1, 2:], exact.sum(axis=0)),
