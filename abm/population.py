@@ -49,3 +49,11 @@ def choose_engine(engine: Engine | None, **classes: tuple[object, type]) -> Engi
     if is_custom and engine == "fast":
         raise InputError("the compiled engine cannot run a subclass; use engine='simpy'")
     return engine or ("simpy" if is_custom else "fast")
+
+
+def require_fast_engine(model: str, engine: Engine | None, events: bool = False) -> None:
+    """Refuse what a model that ticks in periods does not have."""
+    if engine == "simpy":
+        raise InputError(f"the {model} model ticks in periods and has no simpy engine; use 'fast'")
+    if events:
+        raise InputError(f"the {model} model ticks in periods and has no event log; use its series")

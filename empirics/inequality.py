@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from stockout import InputError
 from stockout.arrays import Floats
+from stockout.lorenz import Lorenz, lorenz_curve
 
 
 def _vector(values: ArrayLike, what: str) -> Floats:
@@ -22,37 +23,81 @@ def _vector(values: ArrayLike, what: str) -> Floats:
     return vector / (np.abs(vector).max() or 1.0)  # so that no sum overflows
 
 
-def _corners(values: ArrayLike, weights: ArrayLike | None) -> tuple[Floats, Floats]:
-    """The corners of the Lorenz curve, from (0, 0) to (1, 1)."""
+def _checked_curve(values: ArrayLike, weights: ArrayLike | None) -> Lorenz:
     amounts = _vector(values, "values")
     masses = np.ones(len(amounts)) if weights is None else _vector(weights, "weights")
     if len(masses) != len(amounts):
         raise InputError(f"there are {len(amounts):,} values but {len(masses):,} weights")
     if masses.min() < 0 or not masses.any():
         raise InputError("weights must not be negative, nor all zero")
-    order = np.argsort(amounts)
-    people, total = (np.append(0, np.cumsum(part[order])) for part in (masses, masses * amounts))
-    if not total[-1] > 0:
+    if not (curve := lorenz_curve(amounts, masses)).total > 0:
         raise InputError("values must have a positive total for their shares to mean anything")
-    return people / people[-1], total / total[-1]
+    return curve
 
 
 def gini(values: ArrayLike, weights: ArrayLike | None = None) -> float:
-    """Half the mean absolute difference, over the mean. Negative values can take it above 1."""
-    people, share = _corners(values, weights)
-    return float(1 - 2 * np.trapezoid(share, people))
+    """Half the mean absolute difference, over the mean. Negative values can take it above 1.
+
+    Parameters
+    ----------
+    values : array_like
+        One amount for each observation, in any unit, with a positive total.
+    weights : array_like, optional
+        Sampling weights; equal by default.
+
+    Returns
+    -------
+    float
+        The Gini index: 0 when all are equal.
+
+    Examples
+    --------
+    >>> gini([0, 0, 0, 8])
+    0.75
+    """
+    return _checked_curve(values, weights).gini()
 
 
 def lorenz(values: ArrayLike, weights: ArrayLike | None = None, points: int = 101) -> pd.DataFrame:
-    """The `share` of the total held by the poorest `population`, at evenly spaced points."""
+    """The Lorenz curve, at evenly spaced shares of the population.
+
+    Parameters
+    ----------
+    values : array_like
+        One amount for each observation, in any unit, with a positive total.
+    weights : array_like, optional
+        Sampling weights; equal by default.
+    points : int, default 101
+        The number of rows, from a share of 0 to 1.
+
+    Returns
+    -------
+    DataFrame
+        The `share` of the total held by the poorest share `population`.
+    """
     if not isinstance(points, Integral) or not 2 <= points <= 10**7:
         raise InputError(f"points must be a whole number from 2 to 10,000,000, but is {points!r}")
     grid = np.linspace(0, 1, points)
-    return pd.DataFrame({"population": grid, "share": np.interp(grid, *_corners(values, weights))})
+    return pd.DataFrame({"population": grid, "share": _checked_curve(values, weights).at(grid)})
 
 
 def top_share(values: ArrayLike, weights: ArrayLike | None = None, top: float = 0.01) -> float:
-    """The share of the total held by the richest `top` of the population, split at the edge."""
+    """The share of the total that the richest hold.
+
+    Parameters
+    ----------
+    values : array_like
+        One amount for each observation, in any unit, with a positive total.
+    weights : array_like, optional
+        Sampling weights; equal by default.
+    top : float, default 0.01
+        Their share of the population. An observation on the edge is split.
+
+    Returns
+    -------
+    float
+        A decimal.
+    """
     if not isinstance(top, Real) or not 0 <= top <= 1:
         raise InputError(f"top must lie between 0 and 1, as 0.01 does, but is {top!r}")
-    return float(1 - np.interp(1 - top, *_corners(values, weights)))
+    return float(1 - _checked_curve(values, weights).at(1 - top))

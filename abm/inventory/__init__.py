@@ -2,6 +2,7 @@
 
 from abm.inventory.accounts import productivity_paths, quarterly_panel
 from abm.inventory.lone_firm import deviation_losses
-from abm.inventory.simulation import Run, simulate
+from abm.inventory.run import Run
+from abm.inventory.simulation import simulate
 
 __all__ = ["Run", "deviation_losses", "productivity_paths", "quarterly_panel", "simulate"]

@@ -15,7 +15,26 @@ _FIRST_YEAR = 1950
 def productivity_paths(
     scenario: Scenario, quarters: int, paths: int = 1, seed: int = 0, *, replication: int = 0
 ) -> Floats:
-    """Log productivity, one column a path, each starting from its stationary distribution."""
+    """Draw paths of productivity, each starting from its stationary distribution.
+
+    Parameters
+    ----------
+    scenario : equilibrium.inventory.Scenario
+        It gives the persistence and the volatility.
+    quarters : int
+        The length of each path.
+    paths : int, default 1
+        How many.
+    seed : int, default 0
+        With `replication`, it decides every random draw.
+    replication : int, default 0
+        Which of a seed's independent runs this is.
+
+    Returns
+    -------
+    ndarray
+        ln A, with a row for each quarter and a column for each path.
+    """
     given = scenario.parameters
     shape = check_count(quarters, "quarters"), check_count(paths, "paths")
     values = given.volatility * generator(seed, replication, "productivity").standard_normal(shape)
@@ -44,9 +63,25 @@ def with_trend(inventory: Floats, sales: Floats, trend: float) -> dict[str, Floa
 def quarterly_panel(
     series: pd.DataFrame, scenario: Scenario, seed: int = 0, *, replication: int = 0
 ) -> pd.DataFrame:
-    """Dated accounts of a run's `series` or `limit`, with the scenario's trend and noise.
+    """The national accounts that a statistician would see.
 
-    Noise breaks the identity GDP = sales + inventory investment, and adds a column that says so.
+    Parameters
+    ----------
+    series : DataFrame
+        A run's `series` or `limit`.
+    scenario : equilibrium.inventory.Scenario
+        Its `[panel]` table gives the trend and the measurement noise.
+    seed : int, default 0
+        With `replication`, it decides every random draw.
+    replication : int, default 0
+        Which of a seed's independent runs this is.
+
+    Returns
+    -------
+    DataFrame
+        `date` (from 1950Q1), sales, gdp, inventory_investment and inventories, in units a firm.
+        Noise breaks the identity GDP = sales + inventory investment, and adds a column that says
+        so.
     """
     closing, noise = series["inventory"].to_numpy(), scenario.panel.measurement_noise
     inventory = np.append(closing[0] - series["inventory_investment"].iloc[0], closing)

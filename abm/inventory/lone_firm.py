@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pandas as pd
 
-from abm.inventory.fast_engine import firm_keys, terms_of, trade
+from abm.inventory.fast_engine import trade
+from abm.inventory.rules import firm_inputs, firm_keys
 from abm.population import check_run
 from equilibrium.inventory import Solution
 from stockout import InputError
@@ -21,15 +22,28 @@ _DEVIATIONS = {
 
 
 def deviation_losses(solution: Solution, draws: float = 2_000_000, seed: int = 0) -> pd.DataFrame:
-    """A lone firm's profit in the steady state under each deviation, on common draws.
+    """What a lone firm loses in the steady state by changing its price or its stock.
 
-    `loss` and its `standard_error` are shares of the equilibrium's expected profit.
+    Parameters
+    ----------
+    solution : equilibrium.inventory.Solution
+        The limit, from `solve`.
+    draws : int, default 2,000,000
+        Draws of its match and demand, the same for every deviation.
+    seed : int, default 0
+        It decides every random draw.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `deviation`. `loss` and its `standard_error` are shares of the equilibrium's
+        expected profit.
     """
     count = check_run(draws, seed, 0, bytes_per_agent=8 / _BATCHES)
     scenario, steady = solution.scenario, solution.steady_state
     if scenario.retailers is not None:
         raise InputError("retailers bargain over the price, so no lone firm can change it")
-    rho, terms = scenario.parameters.love_of_variety, terms_of(scenario, steady.to_dict())
+    rho, inputs = scenario.parameters.love_of_variety, firm_inputs(scenario, steady.to_dict())
     copies, keys = np.zeros(math.ceil(count / _BATCHES)), firm_keys(seed, 0, "lone firm")
 
     def profit(price: float, stock: float, sales: Floats) -> Floats:
@@ -37,8 +51,8 @@ def deviation_losses(solution: Solution, draws: float = 2_000_000, seed: int = 0
         return price * sales + unsold - steady["wholesale_price"] * stock
 
     def profits(price_factor: float, stock_factor: float) -> Floats:
-        demand = terms.demand * math.exp(min(math.log(price_factor) * rho / (1 - rho), 500))
-        own = terms._replace(stock=terms.stock * stock_factor, demand=demand)
+        demand = inputs.demand * math.exp(min(math.log(price_factor) * rho / (1 - rho), 500))
+        own = inputs._replace(stock=inputs.stock * stock_factor, demand=demand)
         sales = np.array([trade(copies, own, keys, batch).sales for batch in range(_BATCHES)])
         return profit(steady["price"] * price_factor, own.stock, sales / len(copies))
 

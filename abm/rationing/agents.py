@@ -14,8 +14,17 @@ from stockout.arrays import Floats
 class Firm:
     """A firm with a sticky price. Subclass it, and pass the class to `simulate` as `firm`.
 
-    `log_price` is nominal, `clock` is the reset clock at its latest (or pending) reset, and `env`
-    is the SimPy environment, with time in years.
+    `log_price` is nominal, and `clock` is the reset clock at its latest (or pending) reset. That
+    clock is the integral of the reset rate: a firm resets once per unit of it on average.
+
+    Parameters
+    ----------
+    env : simpy.Environment
+        Its time is in years.
+    setting : Constants
+        The parameters, random streams and reset prices that all firms share.
+    number : int
+        The firm's number, from 0.
     """
 
     def __init__(self, env: Any, setting: Constants, number: int) -> None:
@@ -25,21 +34,55 @@ class Firm:
         self.log_price = self.choose_log_price()
 
     def choose_log_price(self) -> float:
-        """The nominal price to post at a reset: the one that is optimal in the limit."""
+        """Choose the price to post at a reset.
+
+        Returns
+        -------
+        float
+            The log nominal price; by default the one that is optimal in the limit.
+        """
         return rules.read_off(self.clock, self.setting.clocks, self.setting.log_prices)
 
     def next_reset(self) -> float:
-        """The reading of the reset clock at which the price will next change."""
+        """Choose when the price will next change.
+
+        Returns
+        -------
+        float
+            A reading of the reset clock, after `clock` and above 0.
+        """
         key, regular = self.setting.reset_key, self.setting.regular
         return rules.next_reset(self.clock, key, self.number, self.resets + 1, regular)
 
     def log_demand_shock(self, observation: int) -> float:
-        """ln of the demand shock at an observation date, counted from 0."""
+        """Draw the demand shock.
+
+        Parameters
+        ----------
+        observation : int
+            The observation date's number, from 0.
+
+        Returns
+        -------
+        float
+            ln zeta.
+        """
         key, shape = self.setting.demand_key, self.setting.demand_shape
         return rules.log_demand_shock(key, self.number, observation, shape)
 
     def log_supply_cap(self, log_real_price: float) -> float:
-        """ln of the most that it would sell if input cost 1."""
+        """Choose the most to sell.
+
+        Parameters
+        ----------
+        log_real_price : float
+            ln of the firm's price over the price level.
+
+        Returns
+        -------
+        float
+            ln of the cap if input cost 1; it scales with the cost that clears the market.
+        """
         return rules.log_supply_cap(log_real_price, 0.0, self.setting.fixed_share)
 
     def _live(self, log: list[tuple[float, int, float]]) -> Iterator[Any]:

@@ -47,7 +47,7 @@ def observation_dates(scenario: Scenario) -> Floats:
 
 
 def make_constants(solution: Solution, seed: int, replication: int) -> Constants:
-    """The setting of one replication."""
+    """The constants of one replication."""
     given, steady = solution.scenario.parameters, solution.steady
     known = solution.response.table["time"].to_numpy() if solution.response else np.zeros(1)
     path = solution.at(np.append(known, known[-1] + 1))

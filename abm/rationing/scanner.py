@@ -18,6 +18,7 @@ from abm.streams import generator, stream_key, uniform
 from equilibrium.rationing import Solution
 from equilibrium.rationing.scenario import WEEKS_PER_YEAR, Panel
 from stockout import InputError
+from stockout.arguments import check_first_argument
 from stockout.arrays import Floats, Integers
 from stockout.jit import jit
 
@@ -27,16 +28,16 @@ _PRICE_SPREAD = 4.0  # products' first prices lie between about 1 and this
 
 @jit(allocates=False)
 def _post_prices(
-    setting: Constants, first: int, clocks: Floats, posted: Floats, log_prices: Floats
+    constants: Constants, first: int, clocks: Floats, posted: Floats, log_prices: Floats
 ) -> None:
     """Each firm's nominal price by week, given the clock and the reset price at weeks' starts."""
-    key, regular = setting.reset_key, setting.regular
+    key, regular = constants.reset_key, constants.regular
     for row in range(len(log_prices)):
         firm, draw = first + row, 1
         clock = rules.first_reset(key, firm, regular)
-        age = -rules.read_off(clock, setting.clocks, setting.dates)
+        age = -rules.read_off(clock, constants.clocks, constants.dates)
         start = -math.ceil(age * WEEKS_PER_YEAR) / WEEKS_PER_YEAR
-        price = rules.read_off(start, setting.dates, setting.log_prices)
+        price = rules.read_off(start, constants.dates, constants.log_prices)
         due = rules.next_reset(clock, key, firm, draw, regular)
         for week in range(log_prices.shape[1]):
             while due <= clocks[week + 1]:
@@ -47,21 +48,21 @@ def _post_prices(
 
 @jit(allocates=False)
 def _sell(
-    setting: Constants, first: int, draws: int, market: Floats, log_prices: Floats, sold: Floats
+    constants: Constants, first: int, draws: int, market: Floats, log_prices: Floats, sold: Floats
 ) -> None:
     """Mean sales by firm and week. `market` has ln P, ln Y and ln(W / A) at the weeks' ends."""
-    elasticity, shape = setting.elasticity, setting.demand_shape
+    elasticity, shape = constants.elasticity, constants.demand_shape
     for row in range(len(sold)):
         for week in range(sold.shape[1]):
             price, output = log_prices[row, week] - market[0, week], market[1, week]
-            cap = rules.log_supply_cap(price, market[2, week], setting.fixed_share)
+            cap = rules.log_supply_cap(price, market[2, week], constants.fixed_share)
             if draws == 0:
                 most = rules.log_demand(price, 0.0, elasticity, shape) + output
                 sold[row, week] = rules.expected_sales(most, cap, elasticity, shape)
                 continue
             total = 0.0
             for draw in range(week * draws, (week + 1) * draws):
-                shock = rules.log_demand_shock(setting.demand_key, first + row, draw, shape)
+                shock = rules.log_demand_shock(constants.demand_key, first + row, draw, shape)
                 total += rules.sales(
                     rules.log_demand(price, shock, elasticity, shape) + output, cap
                 )
@@ -78,12 +79,27 @@ def _price_points(key: int, products: Integers, log_points: Floats) -> None:
 def scanner_panel(
     solution: Solution, agents: float, seed: int = 0, *, replication: int = 0
 ) -> Iterator[pd.DataFrame]:
-    """Chunks of store, category, product, week, price and units, for `agents` store-product pairs.
+    """Generate weekly scanner data, with the options of the scenario's `[panel]` table.
 
-    Rows are ordered by category, store, product and week. The scenario's `[panel]` holds the
-    options. Join the chunks with `pandas.concat`; a category-store block is split between two
-    only if it is larger than a chunk.
+    Parameters
+    ----------
+    solution : equilibrium.rationing.Solution
+        The limit, from `solve`.
+    agents : int
+        The number of store-product pairs.
+    seed : int, default 0
+        With `replication`, it decides every random draw.
+    replication : int, default 0
+        Which of a seed's independent runs this is.
+
+    Returns
+    -------
+    iterator of DataFrame
+        Chunks of store, category, product, week, price and units, ordered by category, store,
+        product and week. Join them with `pandas.concat`; a category-store block is split between
+        two only if it is larger than a chunk.
     """
+    check_first_argument(solution, Solution, "scanner_panel")
     count = check_run(agents, seed, replication, bytes_per_agent=0)
     return _Scanner(solution, seed, replication).chunks(count)
 
@@ -92,7 +108,7 @@ class _Scanner:
     def __init__(self, solution: Solution, seed: int, replication: int) -> None:
         given, self.plan = solution.scenario.parameters, solution.scenario.panel
         self.seed, self.replication = seed, replication
-        self.setting = make_constants(solution, seed, replication)
+        self.constants = make_constants(solution, seed, replication)
         path = solution.at(np.arange(self.plan.weeks + 1) / WEEKS_PER_YEAR)
         level, self.clocks = (np.array(path[name]) for name in ("log_price_level", "reset_clock"))
         if np.abs(level).max() > 600:
@@ -116,11 +132,11 @@ class _Scanner:
             return generator(self.seed, self.replication, f"{purpose} from firm {first}")
 
         log_prices, sold, points = np.empty(shape), np.empty(shape), np.empty(firms)
-        _post_prices(self.setting, first, self.clocks, self.posted, log_prices)
+        _post_prices(self.constants, first, self.clocks, self.posted, log_prices)
         if plan.sale_share:
             cuts = random("cuts").random(shape) < plan.sale_share
             log_prices[cuts] += math.log1p(-plan.sale_discount)
-        _sell(self.setting, first, plan.draws, self.market, log_prices, sold)
+        _sell(self.constants, first, plan.draws, self.market, log_prices, sold)
         block, place = np.divmod(np.arange(first, first + firms), plan.products)
         category, store = np.divmod(block, plan.stores)
         product = category * plan.products + place

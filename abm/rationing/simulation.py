@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -12,29 +11,17 @@ from abm.rationing.agents import Firm, SimpyFirms
 from abm.rationing.clearing import clear_with_rationing, clear_without_rationing
 from abm.rationing.constants import make_constants, observation_dates
 from abm.rationing.fast_engine import FastFirms
+from abm.rationing.run import Run
 from equilibrium.rationing import Solution
 from equilibrium.rationing.economy import Economy
 from equilibrium.rationing.scenario import Parameters
 from stockout import StockoutWarning
+from stockout.arguments import check_first_argument
 from stockout.arrays import Floats
 
 BYTES_PER_FIRM = {"fast": 80, "simpy": 1500}
 _BYTES_PER_EVENT = 150
 _CLEARED = ("log_cost", "labor_share", "excess_demand_share", "rationing_probability")
-
-
-@dataclass(frozen=True)
-class Run:
-    """One population. `series` has a row for each observation date; `events` is opt-in.
-
-    With rationing the series are output, labor, wage, excess_demand_share and
-    rationing_probability (the share of firms that turn demand away). Without it they are
-    price_level (over the limit's) and input_demand. Both have time, resets_per_firm (since date
-    0) and `cleared`; where that is false, the market's columns are missing.
-    """
-
-    series: pd.DataFrame
-    events: pd.DataFrame | None
 
 
 def simulate(
@@ -47,22 +34,49 @@ def simulate(
     events: bool = False,
     firm: type[Firm] = Firm,
 ) -> Run:
-    """Run `agents` firms that post the limit's reset price at their own random dates.
+    """Run firms that post the limit's reset price at their own random dates.
 
-    The default engine is "fast", or "simpy" if `firm` is a subclass of `Firm`. With `events` the
-    run keeps every reset's time, firm and nominal price.
+    Parameters
+    ----------
+    solution : equilibrium.rationing.Solution
+        The limit, from `solve`.
+    agents : int
+        The number of firms; 1e6 is fine.
+    seed : int, default 0
+        With `replication`, it decides every random draw.
+    replication : int, default 0
+        Which of a seed's independent runs this is.
+    engine : {None, "fast", "simpy"}, default None
+        None takes "fast", or "simpy" for a subclass. Both give the same events.
+    events : bool, default False
+        Keep a log of every reset.
+    firm : type, default Firm
+        A subclass of `Firm`, to change what firms do.
+
+    Returns
+    -------
+    Run
+        The market at each observation date.
+
+    Examples
+    --------
+    >>> from equilibrium.rationing import Scenario, solve
+    >>> run = simulate(solve(Scenario()), 10_000, seed=1)
+    >>> round(run.results()["excess_demand_share"], 2)
+    0.11
     """
+    check_first_argument(solution, Solution, "simulate")
     engine = choose_engine(engine, firm=(firm, Firm))
     given, dates = solution.scenario.parameters, observation_dates(solution.scenario)
     limit = solution.at(dates)
     logged = _BYTES_PER_EVENT * limit["reset_clock"].iloc[-1] if events else 0
     size = BYTES_PER_FIRM.get(engine, 0) + logged
     count = check_run(agents, seed, replication, engine, bytes_per_agent=size)
-    setting = make_constants(solution, seed, replication)
+    constants = make_constants(solution, seed, replication)
     firms = (
-        SimpyFirms(setting, count, events, firm)
+        SimpyFirms(constants, count, events, firm)
         if engine == "simpy"
-        else FastFirms(setting, count, events)
+        else FastFirms(constants, count, events)
     )
     clear = clear_with_rationing if given.rationing else clear_without_rationing
     resets, markets = [], []
@@ -79,7 +93,8 @@ def simulate(
         | {name: np.where(cleared, column, math.nan) for name, column in columns.items()}
         | {"resets_per_firm": np.cumsum(resets) / count, "cleared": cleared}
     )
-    return Run(series, _reset_table(firms.events) if events else None)
+    log = _reset_table(firms.events) if events else None
+    return Run(series, log, solution=solution, agents=count, seed=seed, replication=replication)
 
 
 def _columns(

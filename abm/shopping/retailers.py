@@ -56,7 +56,7 @@ class Shops:
             self._revise(year + 2, self.settings.revisions)
         return self.listed[self.posted]
 
-    def book(self, sold: Floats) -> tuple[float, float]:
+    def record_sales(self, sold: Floats) -> tuple[float, float]:
         """Enter a year's sales, by date and shop. Returns all shops' units and revenue."""
         prices, places = self.listed[self.posted], self.posted.ravel()
         takings = (sold * prices).sum(axis=0)

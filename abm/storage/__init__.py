@@ -2,6 +2,7 @@
 
 from abm.storage.agents import Storer, Trader
 from abm.storage.economies import holding_gains, independent_economies
-from abm.storage.simulation import Run, simulate
+from abm.storage.run import Run
+from abm.storage.simulation import simulate
 
 __all__ = ["Run", "Storer", "Trader", "holding_gains", "independent_economies", "simulate"]

@@ -67,7 +67,24 @@ def economy_states(
 def independent_economies(
     solution: Solution, economies: float, seed: int = 0, *, replication: int = 0
 ) -> pd.DataFrame:
-    """Averages over economies that share the scenario's start, at the times of `forecast`."""
+    """Average over continuum economies that share a start, each with its own regimes.
+
+    Parameters
+    ----------
+    solution : equilibrium.storage.Solution
+        The limit, from `solve`.
+    economies : int
+        How many.
+    seed : int, default 0
+        With `replication`, it decides every random draw.
+    replication : int, default 0
+        Which of a seed's independent runs this is.
+
+    Returns
+    -------
+    DataFrame
+        Means at the default times of `forecast`, under its names.
+    """
     totals = np.zeros(1)
     for crisis, stock in economy_states(solution, economies, seed, replication):
         full = ~crisis & (stock >= solution.max_stock) & solution.capacity_binds
@@ -88,8 +105,26 @@ def holding_gains(
 ) -> pd.Series:
     """Realised gains of storers, each in its own economy; without arbitrage their mean is 0.
 
-    Each buys a unit in store at the given state (by default a quarter of the maximum stock),
-    pays for its storage, and sells at the first stock-out or after 2.5 mean cycles of regimes.
+    Each buys a unit in store, pays for its storage, and sells at the first stock-out or after 2.5
+    mean cycles of regimes.
+
+    Parameters
+    ----------
+    solution : equilibrium.storage.Solution
+        The limit, from `solve`.
+    storers : int
+        How many.
+    seed : int, default 0
+        It decides every random draw.
+    regime : {"abundance", "crisis"}, default "abundance"
+        The regime in which they buy.
+    stock : float, optional
+        The units then in store; by default a quarter of the maximum.
+
+    Returns
+    -------
+    Series
+        Each storer's discounted gain on its unit.
     """
     count = check_run(storers, seed, 0, bytes_per_agent=16)
     if solution.scenario.parameters.price_peg is not None or solution.max_stock == 0:

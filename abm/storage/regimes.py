@@ -26,7 +26,7 @@ def expected_spells(scenario: Scenario) -> float:
 
 
 @dataclass(frozen=True)
-class History:
+class RegimePath:
     """Regimes alternate from `crisis` at time 0; the last of the spells' `ends` is the horizon."""
 
     crisis: bool
@@ -47,7 +47,7 @@ class History:
         return pd.DataFrame({"start": self.starts, "end": self.ends, "crisis": self.crises})
 
 
-def draw_history(scenario: Scenario, seed: int, replication: int) -> History:
+def draw_regimes(scenario: Scenario, seed: int, replication: int) -> RegimePath:
     """Exponential spells up to the horizon."""
     given, path = scenario.parameters, scenario.path
     expected_spells(scenario)
@@ -55,25 +55,25 @@ def draw_history(scenario: Scenario, seed: int, replication: int) -> History:
     while ends[-1] < path.horizon:
         rate = given.recovery_rate if len(ends) % 2 == crisis else given.crisis_rate
         ends.append(min(ends[-1] + random.standard_exponential() / rate, path.horizon))
-    return History(crisis, np.array(ends[1:]))
+    return RegimePath(crisis, np.array(ends[1:]))
 
 
-def continuum_stock(solution: Solution, history: History, times: Floats) -> Floats:
+def continuum_stock(solution: Solution, regimes: RegimePath, times: Floats) -> Floats:
     """The limit's stock at `times`, moved along the clocks with no time step."""
-    crises, starts, advance = history.crises, history.starts, solution.motion.advance
-    opening, lengths = np.full(len(starts), solution.start()[1]), history.ends - starts
+    crises, starts, advance = regimes.crises, regimes.starts, solution.motion.advance
+    opening, lengths = np.full(len(starts), solution.start()[1]), regimes.ends - starts
     for spell in range(len(starts) - 1):
         opening[spell + 1] = advance(crises[spell], opening[spell], lengths[spell])
-    spells = history.spell_at(times)
+    spells = regimes.spell_at(times)
     since = opening[spells], times - starts[spells]
     return np.where(crises[spells], advance(True, *since), advance(False, *since))
 
 
 def series_table(
-    solution: Solution, history: History, times: Floats, stock: Floats, top: float
+    solution: Solution, regimes: RegimePath, times: Floats, stock: Floats, top: float
 ) -> pd.DataFrame:
     """The state by time, in a store that is full at `top`."""
-    crisis = history.crises[history.spell_at(times)]
+    crisis = regimes.crises[regimes.spell_at(times)]
     columns = {
         "time": times,
         "crisis": crisis,

@@ -1,4 +1,4 @@
-"""The rules of the market, which both engines call, and the compiled engine.
+"""The rules of the market, which both engines call.
 
 Goods move in lots of 1/N. All N traders post at the same rate, so the market draws the next
 posting at N times that rate and then who made it: exact, and with no queue of events.
@@ -14,14 +14,12 @@ from equilibrium.storage import Solution
 from equilibrium.storage.motion import ABUNDANCE_PRICE, CRISIS_PRICE, INFLOW, OUTFLOW, share_at
 from stockout.arrays import Floats, Integers
 from stockout.jit import jit
-from stockout.prefetch import prefetch
 
 _CELLS = 4096
 _LOW_BITS = 2**32 - 1
-_LOOK_AHEAD = 8  # postings; their time covers a miss of the cache
 
 
-class Rules(NamedTuple):
+class Constants(NamedTuple):
     """`quotes[crisis, cell]` is (price, speed), at even steps of `motion.position`."""
 
     quotes: Floats
@@ -32,7 +30,7 @@ class Rules(NamedTuple):
     trader_key: int
 
 
-class Books(NamedTuple):
+class Accounts(NamedTuple):
     """What a run writes. Accounts are rows of (net lots bought, cash received)."""
 
     traders: Floats
@@ -41,7 +39,7 @@ class Books(NamedTuple):
     log: Floats  # rows of (time, trader, storer, price, lots after), as far as there is room
 
 
-def rules_of(solution: Solution, agents: int, seed: int, replication: int) -> Rules:
+def make_constants(solution: Solution, agents: int, seed: int, replication: int) -> Constants:
     """Tabulate the equilibrium's prices and speeds for a market of `agents` traders."""
     top = solution.max_stock
     shares = np.minimum(share_at(np.linspace(-1, 1, _CELLS + 1)), 1)
@@ -51,32 +49,34 @@ def rules_of(solution: Solution, agents: int, seed: int, replication: int) -> Ru
     quotes = np.maximum(columns, 0).reshape(2, 2, -1).transpose(0, 2, 1).copy()
     most = int(min(agents * top * (1 + 1e-12), 2**62))
     keys = (stream_key(seed, replication, purpose) for purpose in ("posting", "trader"))
-    return Rules(quotes, agents, 1 / (agents * top) if top else 0.0, most, *keys)
+    return Constants(quotes, agents, 1 / (agents * top) if top else 0.0, most, *keys)
 
 
 @jit(inline=True, allocates=False)
-def quote(rules: Rules, crisis: int, lots: int) -> tuple[float, float]:
+def quote(constants: Constants, crisis: int, lots: int) -> tuple[float, float]:
     """The price, and the rate at which each trader posts a lot (to buy, in a crisis)."""
-    share = min(lots * rules.share_per_lot, 1.0)
+    share = min(lots * constants.share_per_lot, 1.0)
     place = (math.sqrt(share) - math.sqrt(1 - share) + 1) * (_CELLS / 2)
     cell = min(int(place), _CELLS - 1)
-    above, quotes = place - cell, rules.quotes
+    above, quotes = place - cell, constants.quotes
     price = (1 - above) * quotes[crisis, cell, 0] + above * quotes[crisis, cell + 1, 0]
     speed = (1 - above) * quotes[crisis, cell, 1] + above * quotes[crisis, cell + 1, 1]
-    can_trade = lots > 0 if crisis else lots < rules.most_lots
+    can_trade = lots > 0 if crisis else lots < constants.most_lots
     return price, speed if can_trade else 0.0
 
 
 @jit(inline=True, allocates=False)
-def _poster(rules: Rules, draw: int) -> int:
-    return int(uniform(rules.trader_key, draw >> 32, draw & _LOW_BITS) * rules.agents)
+def posting_trader(constants: Constants, draw: int) -> int:
+    return int(uniform(constants.trader_key, draw >> 32, draw & _LOW_BITS) * constants.agents)
 
 
 @jit(inline=True, allocates=False)
-def next_posting(rules: Rules, speed: float, draw: int) -> tuple[float, int]:
+def next_posting(constants: Constants, speed: float, draw: int) -> tuple[float, int]:
     """The wait for the next posting (infinite at a speed of 0), and the trader who makes it."""
-    wait = exponential(rules.wait_key, draw >> 32, draw & _LOW_BITS) / (speed * rules.agents)
-    return wait, _poster(rules, draw)
+    wait = exponential(constants.wait_key, draw >> 32, draw & _LOW_BITS) / (
+        speed * constants.agents
+    )
+    return wait, posting_trader(constants, draw)
 
 
 @jit(inline=True, allocates=False)
@@ -86,37 +86,9 @@ def storer_in_turn(agents: int, crisis: int, lots: int) -> int:
 
 
 @jit(inline=True, allocates=False)
-def settle(books: Books, trader: int, storer: int, change: int, payment: float) -> None:
+def settle(accounts: Accounts, trader: int, storer: int, change: int, payment: float) -> None:
     """Move `change` lots from a trader to a storer, for `payment` a lot."""
-    books.traders[trader, 0] -= change
-    books.traders[trader, 1] += change * payment
-    books.storers[storer, 0] += change
-    books.storers[storer, 1] -= change * payment
-
-
-@jit(allocates=False)
-def run_market(
-    rules: Rules, books: Books, crisis: int, lots: int, ends: Floats, times: Floats
-) -> int:
-    """Trade through the spells that finish at `ends`, and return the number of trades."""
-    now, trades, draw, reported = 0.0, 0, 0, 0
-    for end in ends:
-        while now < end:
-            price, speed = quote(rules, crisis, lots)
-            wait, trader = next_posting(rules, speed, draw)
-            prefetch(books.traders, 2 * _poster(rules, draw + _LOOK_AHEAD))
-            draw += 1
-            now = min(now + wait, end)  # waits are memoryless, so a cut one is drawn anew
-            while reported < len(times) and times[reported] <= now:
-                books.lots[reported] = lots
-                reported += 1
-            if now < end:
-                storer, change = storer_in_turn(rules.agents, crisis, lots), 1 - 2 * crisis
-                settle(books, trader, storer, change, price / rules.agents)
-                lots += change
-                if trades < len(books.log):
-                    row = books.log[trades]
-                    row[0], row[1], row[2], row[3], row[4] = now, trader, storer, price, lots
-                trades += 1
-        crisis = 1 - crisis
-    return trades
+    accounts.traders[trader, 0] -= change
+    accounts.traders[trader, 1] += change * payment
+    accounts.storers[storer, 0] += change
+    accounts.storers[storer, 1] -= change * payment

@@ -1,40 +1,24 @@
 """One market of N traders and N storers beside the continuum, on one path of regimes."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
 from abm.population import Engine, check_run, choose_engine
 from abm.storage.agents import Market, Storer, Trader
-from abm.storage.regimes import History, continuum_stock, draw_history, series_table
-from abm.storage.rules import Books, Rules, rules_of, run_market
+from abm.storage.fast_engine import run_market
+from abm.storage.regimes import RegimePath, continuum_stock, draw_regimes, series_table
+from abm.storage.rules import Accounts, Constants, make_constants
+from abm.storage.run import Run
 from equilibrium.storage import Solution
 from equilibrium.storage.motion import INFLOW, OUTFLOW
 from stockout import InputError
+from stockout.arguments import check_first_argument
 from stockout.arrays import Floats
 from stockout.memory import require_memory
 
 REPORTS = 401
 MAX_TRADES = {"fast": 1e11, "simpy": 1e8}
 _BYTES_PER_TRADE = 120  # the log and its table
-
-
-@dataclass(frozen=True)
-class Run:
-    """The market (`series`) and the continuum (`limit`) by time, and the agents' final accounts.
-
-    In the accounts `lots` are net purchases, with a storer's opening lots, and `cash` is net
-    receipts, before interest and storage costs. `events` is empty unless it was asked for.
-    """
-
-    series: pd.DataFrame
-    limit: pd.DataFrame
-    spells: pd.DataFrame
-    traders: pd.DataFrame
-    storers: pd.DataFrame
-    trades: int
-    events: pd.DataFrame
 
 
 def memory_needed(solution: Solution, agents: int, engine: Engine) -> float:
@@ -64,72 +48,111 @@ def simulate(
     trader: type[Trader] = Trader,
     storer: type[Storer] = Storer,
 ) -> Run:
-    """Run `agents` traders and as many storers. With `events` the run keeps every trade.
+    """Run one market beside the continuum, on the same path of regimes.
 
-    The default engine is "fast", or "simpy" for a subclass of `Trader` or `Storer`.
+    The other design of `agents.design` is `independent_economies`.
+
+    Parameters
+    ----------
+    solution : equilibrium.storage.Solution
+        The limit, from `solve`.
+    agents : int
+        The number of traders, and of storers. A lot is 1 / `agents` units.
+    seed : int, default 0
+        With `replication`, it decides every random draw.
+    replication : int, default 0
+        Which of a seed's independent runs this is.
+    engine : {None, "fast", "simpy"}, default None
+        None takes "fast", or "simpy" for a subclass. Both make the same trades.
+    events : bool, default False
+        Keep a log of every trade.
+    trader, storer : type, default Trader and Storer
+        Subclasses, to change what agents do.
+
+    Returns
+    -------
+    Run
+        Both paths, and the agents' accounts.
+
+    Examples
+    --------
+    >>> from equilibrium.storage import Scenario, solve
+    >>> simulate(solve(Scenario()), 1000, seed=1).results()["stock_gap"] < 0.1
+    True
     """
+    check_first_argument(solution, Solution, "simulate")
     engine = choose_engine(engine, trader=(trader, Trader), storer=(storer, Storer))
     count = check_run(agents, seed, replication, engine, bytes_per_agent=0)
     require_memory(memory_needed(solution, count, engine), f"{count:,} traders", "use fewer agents")
-    history = draw_history(solution.scenario, seed, replication)
-    rules, times = rules_of(solution, count, seed, replication), _report_times(history)
-    lots = min(round(solution.start()[1] * count), rules.most_lots)
+    regimes = draw_regimes(solution.scenario, seed, replication)
+    constants, times = make_constants(solution, count, seed, replication), _report_times(regimes)
+    lots = min(round(solution.start()[1] * count), constants.most_lots)
     if engine == "fast":
-        books, trades = _run_compiled(rules, history, lots, events)
-        rows = books.log
+        accounts, trades = _run_compiled(constants, regimes, lots, events)
+        rows = accounts.log
     else:
-        books = _open_books(count, lots, 0)
-        rows = Market(rules, books, history.crisis, lots, trader, storer).run(history.ends, times)
-        trades, rows = len(rows), rows if events else rows[:0]
-    stock = np.minimum(books.lots / count, solution.max_stock)
-    limit = continuum_stock(solution, history, times)
+        accounts = _open_accounts(count, lots, 0)
+        rows = Market(constants, accounts, regimes.crisis, lots, trader, storer).run(
+            regimes.ends, times
+        )
+        trades = len(rows)
+    stock = np.minimum(accounts.lots / count, solution.max_stock)
+    limit = continuum_stock(solution, regimes, times)
     return Run(
         series_table(
-            solution, history, times, stock, min(rules.most_lots / count, solution.max_stock)
+            solution, regimes, times, stock, min(constants.most_lots / count, solution.max_stock)
         ),
-        series_table(solution, history, times, limit, solution.max_stock),
-        history.table(),
-        _accounts(books.traders),
-        _accounts(books.storers),
+        series_table(solution, regimes, times, limit, solution.max_stock),
+        regimes.table(),
+        _account_table(accounts.traders),
+        _account_table(accounts.storers),
         trades,
-        _log_table(rows, history, count),
+        _log_table(rows, regimes, count) if events else None,
+        solution=solution,
+        agents=count,
+        seed=seed,
+        replication=replication,
     )
 
 
-def _report_times(history: History) -> Floats:
-    return np.linspace(0, history.ends[-1], REPORTS)
+def _report_times(regimes: RegimePath) -> Floats:
+    return np.linspace(0, regimes.ends[-1], REPORTS)
 
 
-def _open_books(agents: int, lots: int, room: int) -> Books:
+def _open_accounts(agents: int, lots: int, room: int) -> Accounts:
     traders, storers = np.zeros((agents, 2)), np.zeros((agents, 2))
     storers[:, 0] = lots // agents
     storers[: lots % agents, 0] += 1
-    return Books(traders, storers, np.zeros(REPORTS, np.int64), np.empty((room, 5)))
+    return Accounts(traders, storers, np.zeros(REPORTS, np.int64), np.empty((room, 5)))
 
 
-def _run_compiled(rules: Rules, history: History, lots: int, log: bool) -> tuple[Books, int]:
-    def run(room: int) -> tuple[Books, int]:
-        books, times = _open_books(rules.agents, lots, room), _report_times(history)
-        return books, run_market(rules, books, int(history.crisis), lots, history.ends, times)
+def _run_compiled(
+    constants: Constants, regimes: RegimePath, lots: int, log: bool
+) -> tuple[Accounts, int]:
+    def run(room: int) -> tuple[Accounts, int]:
+        accounts, times = _open_accounts(constants.agents, lots, room), _report_times(regimes)
+        return accounts, run_market(
+            constants, accounts, int(regimes.crisis), lots, regimes.ends, times
+        )
 
-    books, trades = run(0)
+    accounts, trades = run(0)
     if not log:
-        return books, trades
+        return accounts, trades
     # The same draws give the same trades, so the first pass has sized the log exactly.
     fix = "use fewer agents or a shorter path.horizon"
     require_memory(trades * _BYTES_PER_TRADE, f"a log of {trades:,} trades", fix)
     return run(trades)
 
 
-def _accounts(rows: Floats) -> pd.DataFrame:
+def _account_table(rows: Floats) -> pd.DataFrame:
     return pd.DataFrame({"lots": rows[:, 0].astype(np.int64), "cash": rows[:, 1]}, copy=False)
 
 
-def _log_table(rows: Floats, history: History, agents: int) -> pd.DataFrame:
+def _log_table(rows: Floats, regimes: RegimePath, agents: int) -> pd.DataFrame:
     time, trader, storer, price, lots = rows.T
     columns = {
         "time": time,
-        "crisis": history.crises[history.spell_at(time)],
+        "crisis": regimes.crises[regimes.spell_at(time)],
         "trader": trader.astype(np.int64),
         "storer": storer.astype(np.int64),
         "price": price,

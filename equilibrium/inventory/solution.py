@@ -1,4 +1,4 @@
-"""Solve the inventory model, and follow its continuum along paths of productivity."""
+"""A solved inventory model, and its continuum along paths of productivity."""
 
 import warnings
 from dataclasses import dataclass
@@ -8,20 +8,33 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from equilibrium.inventory.collocation import TOLERANCE, Policy, solve_policy
-from equilibrium.inventory.markets import Market, RetailMarket, VarietyMarket
+from equilibrium.inventory.collocation import Policy
 from equilibrium.inventory.scenario import Scenario
-from equilibrium.inventory.steady import LinearRule, linearise, steady_controls
+from equilibrium.inventory.steady import LinearRule
 from stockout import InputError, StockoutWarning
 from stockout.arrays import Floats
+from stockout.display import Displayed
 
 
 @dataclass(frozen=True)
-class Solution:
-    """The steady state and the decision rules.
+class Solution(Displayed):
+    """The steady state and the decision rules, as `solve` returns them.
 
-    `residual` is the largest relative error of the two equilibrium conditions over the whole
-    range of the approximation, between the collocation points.
+    Parameters
+    ----------
+    scenario : Scenario
+        The economy.
+    steady_state : Series
+        Quantities a firm and quarter, prices and probabilities.
+    policy : Policy
+        The global rule.
+    linear : LinearRule
+        The log-linear rule.
+    residual : float
+        The largest relative error of the two equilibrium conditions over the whole range of the
+        approximation, between the collocation points.
+    converged : bool
+        Whether the tolerance was met.
     """
 
     scenario: Scenario
@@ -31,31 +44,88 @@ class Solution:
     residual: float
     converged: bool
 
+    def results(self) -> dict[str, Any]:
+        """What `stockout solve` prints.
+
+        Returns
+        -------
+        dict
+            The steady state, the persistence of inventories, and the accuracy.
+        """
+        steady = self.steady_state.to_dict()
+        # A retailer takes all of the unit it finds, so that variant has no stock-outs to count.
+        return steady | {
+            "stockout_probability": steady.get("stockout_probability", np.nan),
+            "inventory_persistence": float(self.linear.inventory[0]),
+            "residual": float(self.residual),
+            "converged": bool(self.converged),
+        }
+
     def decisions(self, inventory: ArrayLike, log_productivity: ArrayLike = 0.0) -> pd.DataFrame:
-        """The quarter that follows from each state; its `inventory` is the closing one."""
+        """The quarter that follows from each state.
+
+        Parameters
+        ----------
+        inventory : array_like
+            Opening inventories, in units a firm.
+        log_productivity : array_like, default 0
+            ln A.
+
+        Returns
+        -------
+        DataFrame
+            A row for each state; its `inventory` is the closing one.
+        """
         states = _finite(inventory, "inventory"), _finite(log_productivity, "log_productivity")
         opening, shock = (state.ravel() for state in np.broadcast_arrays(*states))
         self.warn_outside(opening, shock)
-        return _table(self.policy.quarter(opening, shock), opening, shock)
+        return quarter_table(self.policy.quarter(opening, shock), opening, shock)
 
     def path(
         self, log_productivity: ArrayLike, start: float | None = None, *, linear: bool = False
     ) -> pd.DataFrame:
-        """One row a quarter, from opening inventories `start` (default: the steady state).
+        """Follow the continuum along one path of productivity.
 
-        With `linear`, the accounts of the log-linearised model.
+        Parameters
+        ----------
+        log_productivity : array_like
+            ln A in each quarter.
+        start : float, optional
+            Opening inventories, in units a firm; by default the steady state's.
+        linear : bool, default False
+            Use the log-linearised model, which gives only the accounts.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `quarter`.
         """
         shocks = _finite(log_productivity, "log_productivity").ravel()
         inventory, sales = self.accounts(shocks, start, linear=linear)
         quarter = {"sales": sales, "inventory": inventory[1:]}
         if not linear:
             quarter = self.policy.quarter(inventory[:-1], shocks)
-        return _table(quarter, inventory[:-1], shocks).rename_axis("quarter").reset_index()
+        return quarter_table(quarter, inventory[:-1], shocks).rename_axis("quarter").reset_index()
 
     def accounts(
         self, log_productivity: Floats, start: float | None = None, *, linear: bool = False
     ) -> tuple[Floats, Floats]:
-        """Inventories (opening, then each quarter's closing) and sales; a column is a path."""
+        """Follow inventories and sales along many paths at once.
+
+        Parameters
+        ----------
+        log_productivity : ndarray
+            ln A, with a row for each quarter and a column for each path.
+        start : float, optional
+            Opening inventories, in units a firm; by default the steady state's.
+        linear : bool, default False
+            Use the log-linearised model.
+
+        Returns
+        -------
+        (ndarray, ndarray)
+            Inventories (opening, then each quarter's closing) and sales.
+        """
         steady = self.steady_state
         inventory = np.empty((len(log_productivity) + 1, *log_productivity.shape[1:]))
         inventory[0] = steady["inventory"] if start is None else _finite(start, "start")
@@ -78,9 +148,22 @@ class Solution:
     def impulse_response(
         self, size: float = 0.01, quarters: int = 40, *, linear: bool = False
     ) -> pd.DataFrame:
-        """Relative deviations after log productivity jumps by `size` in the steady state.
+        """The response to a jump in productivity, from the steady state.
 
-        Inventory investment is a share of GDP. The baseline is the path without the jump.
+        Parameters
+        ----------
+        size : float, default 0.01
+            The jump in ln A.
+        quarters : int, default 40
+            The length of the response.
+        linear : bool, default False
+            Use the log-linearised model, which gives only the accounts.
+
+        Returns
+        -------
+        DataFrame
+            Relative deviations from the path without the jump. Inventory investment is a share of
+            GDP.
         """
         if not (isinstance(quarters, int) and 1 <= quarters <= 100_000):
             raise InputError(f"quarters must be a whole number from 1 to 100,000, not {quarters!r}")
@@ -95,7 +178,15 @@ class Solution:
         )
 
     def warn_outside(self, inventory: Floats, log_productivity: Floats) -> None:
-        """Warn if any of these states leaves the range of the approximation."""
+        """Warn if any of these states leaves the range of the approximation.
+
+        Parameters
+        ----------
+        inventory : array_like
+            Opening inventories, in units a firm.
+        log_productivity : ndarray
+            ln A.
+        """
         if not self.policy.covers(inventory, log_productivity).all():
             low, high = self.policy.inventory_range
             warnings.warn(
@@ -114,7 +205,9 @@ def _finite(values: ArrayLike, name: str) -> Floats:
     return array
 
 
-def _table(quarter: dict[str, Any], opening: Floats, log_productivity: Floats) -> pd.DataFrame:
+def quarter_table(
+    quarter: dict[str, Any], opening: Floats, log_productivity: Floats
+) -> pd.DataFrame:
     """A quarter's values with the national accounts, which are in physical units."""
     columns = {name: value for name, value in quarter.items() if name != "unit_value"}
     investment = quarter["inventory"] - opening
@@ -126,27 +219,3 @@ def _table(quarter: dict[str, Any], opening: Floats, log_productivity: Floats) -
         "inventory_to_sales": quarter["inventory"] / quarter["sales"],
     }
     return pd.DataFrame({"log_productivity": log_productivity, **columns})
-
-
-def solve(scenario: Scenario, *, frozen_search: bool = False) -> Solution:
-    """The global solution. `frozen_search` holds search (or entry) at its steady state."""
-    market: Market = VarietyMarket(scenario.parameters)
-    if scenario.retailers is not None:
-        market = RetailMarket(scenario.parameters, scenario.retailers)
-    with np.errstate(all="ignore"):  # trial points may overflow; every result is checked
-        controls = steady_controls(market)
-        if frozen_search:
-            market, controls[0] = market.frozen(*controls)
-        linear = linearise(market, controls)
-        policy, residual = solve_policy(market, controls, linear, scenario.numerics)
-    if residual > TOLERANCE:
-        warnings.warn(
-            f"the equilibrium conditions keep a relative error of {residual:.2g}, above "
-            f"{TOLERANCE:g}; raise numerics.inventory_terms and numerics.productivity_terms",
-            StockoutWarning,
-            stacklevel=2,
-        )
-    quarter = market.quarter(*controls)
-    row = _table(quarter, quarter["inventory"], np.zeros(1)).iloc[0]
-    steady = row.drop(["log_productivity", "inventory_investment"]).rename("steady_state")
-    return Solution(scenario, steady, policy, linear, residual, residual <= TOLERANCE)

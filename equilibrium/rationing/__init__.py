@@ -9,11 +9,28 @@ from equilibrium.rationing.exercises import (
     sales_by_age,
     trend_inflation,
 )
-from equilibrium.rationing.scenario import Scenario
-from equilibrium.rationing.solution import Solution, solve
+from equilibrium.rationing.scenario import (
+    Agents,
+    Calibration,
+    Exercises,
+    Numerics,
+    Panel,
+    Parameters,
+    Scenario,
+    Shock,
+)
+from equilibrium.rationing.solution import Solution
+from equilibrium.rationing.solver import solve
 
 __all__ = [
+    "Agents",
+    "Calibration",
+    "Exercises",
+    "Numerics",
+    "Panel",
+    "Parameters",
     "Scenario",
+    "Shock",
     "Solution",
     "best_inflation",
     "calibrate",

@@ -18,11 +18,22 @@ def calibrate(
     stockout_share: float | None = None,
     adjustment_probability: float | None = None,
 ) -> Scenario:
-    """A copy whose steady state meets these targets and those of its `[calibration]` table.
+    """Set parameters to meet these targets and those of the `[calibration]` table.
 
-    `stockout_share` is an excess demand share, and sets theta. `adjustment_probability` is the
-    share of prices reset in a quarter. It sets kappa, so that firms choose that rate, and Psi,
-    so that production labour is what it would be with the rate imposed.
+    Parameters
+    ----------
+    scenario : Scenario
+        The economy.
+    stockout_share : float, optional
+        The steady state's excess demand share, as a decimal. It sets theta.
+    adjustment_probability : float, optional
+        The share of prices reset in a quarter. It sets kappa, so that firms choose that rate, and
+        Psi, so that production labour is what it would be with the rate imposed.
+
+    Returns
+    -------
+    Scenario
+        A copy with the new parameters, and without the table.
     """
     asked = {"stockout_share": stockout_share, "adjustment_probability": adjustment_probability}
     asked = {name: value for name, value in asked.items() if value is not None}
@@ -39,11 +50,18 @@ def calibrate(
 
 
 def variants(scenario: Scenario) -> dict[str, Scenario]:
-    """The economy with and without rationing, and with an exogenous and an endogenous reset rate.
+    """The economy with and without rationing, and with a given and a chosen reset rate.
 
-    All share the scenario's steady reset rate at its own inflation. The keys are "rationing",
-    "rationing, endogenous", "no rationing" and "no rationing, endogenous"; an endogenous variant
-    that cannot be calibrated at that inflation is left out.
+    Parameters
+    ----------
+    scenario : Scenario
+        All four share its steady reset rate at its own inflation.
+
+    Returns
+    -------
+    dict of Scenario
+        Under "rationing", "rationing, endogenous", "no rationing" and "no rationing, endogenous".
+        An endogenous variant that cannot be calibrated is left out.
     """
     scenario = calibrate(scenario)
     base, found = _exogenous(scenario.parameters), {}

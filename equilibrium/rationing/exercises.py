@@ -11,7 +11,8 @@ from scipy.optimize import minimize_scalar
 
 from equilibrium.rationing.calibration import calibrate
 from equilibrium.rationing.scenario import WEEKS_PER_YEAR, Scenario
-from equilibrium.rationing.solution import Solution, solve
+from equilibrium.rationing.solution import Solution
+from equilibrium.rationing.solver import solve
 from equilibrium.rationing.steady import (
     CrossSection,
     SteadyState,
@@ -24,9 +25,20 @@ from stockout import InputError, NoSolutionError
 
 
 def sales_by_age(solution: Solution, weeks: int = 208) -> pd.DataFrame:
-    """Expected `sales` and `rationing_probability` in each `week` of a price, in the steady state.
+    """Expected sales over the life of a price, in the steady state.
 
-    `curve` is 100 ln(sales), less the line that makes it zero at weeks 2 and 100.
+    Parameters
+    ----------
+    solution : Solution
+        From `solve`.
+    weeks : int, default 208
+        The oldest age of the price.
+
+    Returns
+    -------
+    DataFrame
+        `sales` (goods a year) and `rationing_probability` by `week`. `curve` is 100 ln(sales), less
+        the line that makes it zero at weeks 2 and 100.
     """
     if isinstance(weeks, bool) or not isinstance(weeks, int | np.integer) or not 0 < weeks <= 10**6:
         raise InputError(f"weeks must be a whole number from 1 to 1,000,000, but is {weeks!r}")
@@ -41,10 +53,19 @@ def sales_by_age(solution: Solution, weeks: int = 208) -> pd.DataFrame:
 
 
 def phillips_curve(solution: Solution) -> pd.DataFrame:
-    """Log deviations of the `price_level` and `output` on impact, with nominal prices given.
+    """The short-run Phillips curve: on impact, with nominal prices given.
 
-    The curve runs from a 5% fall in output to a 10% rise in prices, or without rationing to a 5%
-    rise in output. It has a row at the steady state, and one where it bends back (`turn`).
+    Parameters
+    ----------
+    solution : Solution
+        From `solve`.
+
+    Returns
+    -------
+    DataFrame
+        Log deviations of the `price_level` and `output`, from a 5% fall in output to a 10% rise in
+        prices, or without rationing to a 5% rise in output. One row is the steady state, and `turn`
+        marks the one where the curve bends back.
     """
     steady = solution._firms
 
@@ -69,9 +90,19 @@ def phillips_curve(solution: Solution) -> pd.DataFrame:
 
 
 def trend_inflation(scenario: Scenario, rates: Iterable[float]) -> pd.DataFrame:
-    """The steady state at each rate of `inflation`, with every other parameter held fixed.
+    """The steady state at each rate of inflation, with every other parameter held fixed.
 
-    A rate without one has missing values, and the `reason`.
+    Parameters
+    ----------
+    scenario : Scenario
+        The economy.
+    rates : iterable of float
+        Trend inflation a year; 0.02 is 2%.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `inflation`. One without a steady state has missing values, and the `reason`.
     """
     parameters, rows = calibrate(scenario).parameters, []
     for rate in rates:
@@ -89,7 +120,22 @@ def best_inflation(
     objective: Literal["output", "welfare"] = "welfare",
     between: tuple[float, float] = (-0.02, 0.15),
 ) -> float:
-    """The trend inflation that maximises steady output or welfare; it may be an end point."""
+    """The trend inflation that maximises steady output or welfare.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The economy.
+    objective : {"welfare", "output"}, default "welfare"
+        What to maximise.
+    between : (float, float), default (-0.02, 0.15)
+        The yearly rates to search.
+
+    Returns
+    -------
+    float
+        Inflation a year; it may be an end point.
+    """
     if objective not in ("output", "welfare"):
         raise InputError(f"objective must be 'output' or 'welfare', but is {objective!r}")
 
@@ -114,7 +160,22 @@ def best_inflation(
 def persistence(
     scenario: Scenario, decays: Iterable[float], price_rise: float = 0.01
 ) -> pd.DataFrame:
-    """Responses to shocks that differ in `decay`, but all raise ln P by `price_rise` in the end."""
+    """Responses to shocks that fade at different rates, but raise prices alike in the end.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The economy.
+    decays : iterable of float
+        The rates a year at which the shocks fade.
+    price_rise : float, default 0.01
+        The lasting rise in the log price level.
+
+    Returns
+    -------
+    DataFrame
+        The responses' tables one below another, with a column `decay`.
+    """
     tables = []
     for decay in decays:
         response = solve(
@@ -128,10 +189,20 @@ def persistence(
 
 
 def market_welfare(scenario: Scenario, prices: Iterable[float]) -> pd.DataFrame:
-    """Surplus in one market at fixed prices, with `rationing` and with `no_rationing`.
+    """Surplus in one market at fixed prices (Appendix C of Holden 2025).
 
-    The efficient price and quantity are both 1. The `gain` from rationing is positive at every
-    lower price if demand is flatter than marginal cost (Appendix C of Holden 2025).
+    Parameters
+    ----------
+    scenario : Scenario
+        The economy.
+    prices : iterable of float
+        Relative to the efficient price; the efficient quantity is 1 too.
+
+    Returns
+    -------
+    DataFrame
+        Surplus with `rationing` and with `no_rationing`, by `price`. The `gain` is positive at
+        every price below 1 if demand is flatter than marginal cost.
     """
     price = np.array(list(prices), dtype=float)
     if not (np.isfinite(price) & (price > 0)).all():

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.integrate import solve_bvp
 
 from equilibrium.rationing.steady import CrossSection
-from equilibrium.rationing.timeline import Course, Timeline, accumulate
+from equilibrium.rationing.timeline import ResponsePath, Timeline, accumulate
 from stockout.arrays import Floats
 
 _TOLERANCE = 1e-6
@@ -89,7 +89,7 @@ class _System:
         return np.concatenate([first[:3], last[3:]]) - self.steady[:, 0]
 
 
-def finite_state_response(firms: CrossSection, timeline: Timeline) -> Course | None:
+def finite_state_response(firms: CrossSection, timeline: Timeline) -> ResponsePath | None:
     """The path on which the five equations hold, exact or not; None if none is found."""
     with np.errstate(all="ignore"):
         system, mesh = _System(firms, timeline), timeline.nodes(160)
@@ -111,7 +111,7 @@ def finite_state_response(firms: CrossSection, timeline: Timeline) -> Course | N
         now.reset_rate + steep * timeline.inflation(dates),
         np.exp(steep * firms.gap) / (1 + steep * timeline.trend / firms.reset_rate),
     )
-    return Course(
+    return ResponsePath(
         firms.log_threshold + now.price,
         firms.log_threshold + now.threshold,
         now.reset_rate,

@@ -7,11 +7,11 @@ gives the marginal cost at which firms choose that price.
 import numpy as np
 
 from equilibrium.rationing.steady import CrossSection
-from equilibrium.rationing.timeline import Course, Timeline, accumulate
+from equilibrium.rationing.timeline import ResponsePath, Timeline, accumulate
 from stockout import NoSolutionError
 
 
-def full_supply_response(firms: CrossSection, timeline: Timeline) -> Course:
+def full_supply_response(firms: CrossSection, timeline: Timeline) -> ResponsePath:
     """The path when firms must meet all demand and the reset rate is exogenous."""
     given, rate, trend = firms.economy.parameters, firms.reset_rate, timeline.trend
     if given.endogenous:
@@ -46,7 +46,7 @@ def full_supply_response(firms: CrossSection, timeline: Timeline) -> Course:
     log_cost = power * price + np.log(margin / (1 - power * steady_revenue * trend))
     inflow = (rate - eta * trend) * np.exp(-eta * price)
     input_demand = accumulate(dates, inflow, rate - eta * inflation, 1.0)
-    return Course(
+    return ResponsePath(
         firms.log_price + price,
         firms.log_threshold + log_cost / power,
         np.full_like(dates, rate),

@@ -1,25 +1,22 @@
-"""Solve a scenario: its steady state, and its response if it has a shock."""
+"""A solved rationing economy: its steady state, and its path after a shock."""
 
-import warnings
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from equilibrium.rationing.calibration import calibrate
-from equilibrium.rationing.response import Response, respond
+from equilibrium.rationing.response import Response
 from equilibrium.rationing.scenario import Scenario
 from equilibrium.rationing.steady import (
     CrossSection,
     SteadyState,
-    cross_section,
-    representable,
-    steady_state,
 )
-from stockout import InputError, StockoutWarning
+from stockout import InputError
+from stockout.display import Displayed
 
-_TOLERANCE = 1e-6
+_CALIBRATED = {"demand_shape", "adjustment_cost", "labor_disutility"}
 _LEVELS = (
     "output", "labor", "wage", "reset_price", "reset_rate", "adjustment_probability",
     "excess_demand_share", "rationing_probability",
@@ -27,8 +24,22 @@ _LEVELS = (
 
 
 @dataclass(frozen=True)
-class Solution:
-    """The mean-field equilibrium. `scenario` holds the parameters after any calibration."""
+class Solution(Displayed):
+    """The mean-field equilibrium, as `solve` returns it.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        With the parameters after any calibration.
+    steady : SteadyState
+        Real prices, quantities and shares in the steady state.
+    response : Response or None
+        The path after the shock, in its `table`, and how it was solved.
+    residual : float
+        The largest relative error in the equilibrium conditions.
+    converged : bool
+        Whether the tolerance was met.
+    """
 
     scenario: Scenario
     steady: SteadyState
@@ -37,8 +48,35 @@ class Solution:
     converged: bool
     _firms: CrossSection = field(repr=False, compare=False)
 
+    def results(self) -> dict[str, Any]:
+        """What `stockout solve` prints.
+
+        Returns
+        -------
+        dict
+            The steady state, the response's impact and peak, the parameters that a calibration can
+            set, and the accuracy.
+        """
+        return (
+            {name: float(value) for name, value in asdict(self.steady).items()}
+            | (self.response.results() if self.response else {"impact_output": 0.0})
+            | self.scenario.parameters.model_dump(include=_CALIBRATED)
+            | {"residual": float(self.residual), "converged": bool(self.converged)}
+        )
+
     def at(self, times: ArrayLike) -> pd.DataFrame:
-        """The economy at dates from 0, in years, with the columns of a response's table."""
+        """The economy at given dates.
+
+        Parameters
+        ----------
+        times : array_like
+            Years since the shock, from 0.
+
+        Returns
+        -------
+        DataFrame
+            A row for each date, with the columns of a response's table.
+        """
         dates = np.atleast_1d(np.asarray(times, dtype=float))
         if dates.ndim > 1 or not (np.isfinite(dates) & (dates >= 0)).all():
             raise InputError("times must be a list of finite dates from 0, in years")
@@ -59,25 +97,3 @@ class Solution:
         columns["log_price_level"] += trend * beyond
         columns["reset_clock"] += self.steady.reset_rate * beyond
         return pd.DataFrame(columns | {"time": dates})
-
-
-def solve(scenario: Scenario) -> Solution:
-    """Raises `NoSolutionError` if there is no steady state, or no determinate response."""
-    if scenario.calibration:
-        scenario = calibrate(scenario)
-    firms = cross_section(scenario.parameters)
-    steady = steady_state(firms)
-    with representable("the steady state"):
-        residual = firms.residual()
-    converged = residual <= _TOLERANCE
-    if not converged:
-        warnings.warn(
-            f"rounding leaves an error of {residual:.2g} in the steady state's first-order "
-            "conditions; inflation or the discount rate is too close to zero",
-            StockoutWarning,
-            stacklevel=2,
-        )
-    response = respond(firms, scenario.shock, scenario.numerics.form) if scenario.shock else None
-    if response:
-        residual, converged = max(residual, response.residual), converged and response.converged
-    return Solution(scenario, steady, response, residual, converged, firms)

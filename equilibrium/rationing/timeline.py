@@ -13,7 +13,7 @@ _LIFETIMES = 16  # of the slowest motion: what is left at the horizon is exp(-16
 
 
 @dataclass(frozen=True)
-class Course:
+class ResponsePath:
     """A response on the timeline's dates. Prices are real, and in logs."""
 
     log_price: Floats

@@ -15,7 +15,7 @@ from scipy.optimize import root
 
 from equilibrium.rationing.economy import Flow
 from equilibrium.rationing.steady import CrossSection
-from equilibrium.rationing.timeline import Course, Timeline
+from equilibrium.rationing.timeline import ResponsePath, Timeline
 from stockout import NoSolutionError
 from stockout.arrays import Floats
 
@@ -189,7 +189,7 @@ class _Grid:
         solved = np.abs(found.fun).max() < _TOLERANCE and path[2].min() > -self.firms.reset_rate
         return path if solved else None
 
-    def course(self, path: Floats, timeline: Timeline) -> Course:
+    def response_path(self, path: Floats, timeline: Timeline) -> ResponsePath:
         firms, at = self.firms, _Integrals(self, timeline, path, False)
         scale = firms.scale * np.exp((1 - self.given.elasticity) * path[1])
         columns = [
@@ -203,7 +203,7 @@ class _Grid:
         price, threshold, rate, share, rationed = CubicSpline(self.nodes, columns, 1)(
             timeline.dates
         )
-        return Course(price, threshold, rate, share, rationed, float(np.abs(errors).max()))
+        return ResponsePath(price, threshold, rate, share, rationed, float(np.abs(errors).max()))
 
 
 def _present_value(nodes: Floats, discount_rate: float) -> Floats:
@@ -238,15 +238,15 @@ def _grow_shock(grid: _Grid, timeline: Timeline) -> Floats:
     return path
 
 
-def vintage_response(firms: CrossSection, timeline: Timeline) -> tuple[Course, Course]:
+def vintage_response(firms: CrossSection, timeline: Timeline) -> tuple[ResponsePath, ResponsePath]:
     """The response, and the same on a grid half as fine, which bounds its error."""
     with np.errstate(all="ignore"):
         grid = _Grid(firms, timeline, *_GRIDS[0])
-        path, courses = _grow_shock(grid, timeline), []
+        path, response_paths = _grow_shock(grid, timeline), []
         for steps, points in _GRIDS[1:]:
             guess = CubicSpline(grid.nodes, path, 1)(timeline.nodes(steps))
             grid = _Grid(firms, timeline, steps, points)
             found = grid.solve(guess, timeline)
             path = _grow_shock(grid, timeline) if found is None else found
-            courses.append(grid.course(path, timeline))
-    return courses[-1], courses[-2]
+            response_paths.append(grid.response_path(path, timeline))
+    return response_paths[-1], response_paths[-2]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from equilibrium.shopping.fixed_point import Response, select
+from equilibrium.shopping.fixed_point import SearchResponse, select
 from equilibrium.shopping.moments import statistics
 from equilibrium.shopping.population import Economy, respond
 from equilibrium.shopping.scenario import SAVING_MOMENTS, SEARCH_RANGES, Calibration, Scenario
@@ -67,7 +67,7 @@ class Fit:
         return list(self.parameters.parameter[self.parameters.weak])
 
 
-class Problem:
+class MomentMatching:
     """Scaled misses as a function of the log parameters, at the selected equilibrium."""
 
     def __init__(self, scenario: Scenario) -> None:
@@ -141,11 +141,11 @@ class Problem:
         scenario = self.scenario
         levers = {"wage": 0.8, "match_efficiency": 1.5}
         lever = next((name for name in levers if name in self.free), None)
-        if lever is None or not self.needs_search or select(Response(scenario)) > 0:
+        if lever is None or not self.needs_search or select(SearchResponse(scenario)) > 0:
             return scenario
         for _ in range(160):
             scenario = _scaled(scenario, lever, levers[lever])
-            if Response(scenario).excess(0.3) > 0:
+            if SearchResponse(scenario).excess(0.3) > 0:
                 return scenario
         return self.scenario
 
@@ -158,7 +158,7 @@ class Problem:
         scenario, latest = self._scenario_at(logs), self._latest
         if latest is None or latest.scenario != scenario:
             last = latest.prices.aggregate_search if latest else 0.0
-            search = select(Response(scenario), below=last + 0.07 if last else 1.0)
+            search = select(SearchResponse(scenario), below=last + 0.07 if last else 1.0)
             self._latest = latest = respond(scenario, search)
         return latest
 

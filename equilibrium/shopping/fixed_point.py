@@ -16,7 +16,7 @@ from equilibrium.shopping.scenario import Scenario
 _SCAN = (1.0, 0.99, *(step / 20 for step in range(19, 0, -1)), 0.02, 5e-3, 1e-3, 1e-5, 1e-8)
 
 
-class Response:
+class SearchResponse:
     """Q(q), remembering every value in `known`."""
 
     def __init__(self, scenario: Scenario, known: dict[float, float] | None = None) -> None:
@@ -41,7 +41,7 @@ class Response:
         return (self(min(q + step, 1.0)) - self(q - step)) / (2 * step)
 
 
-def crossings(response: Response, below: float = 1.0) -> Iterator[tuple[float, bool]]:
+def crossings(response: SearchResponse, below: float = 1.0) -> Iterator[tuple[float, bool]]:
     """Each equilibrium and whether it is stable, from the largest down, computed on demand.
 
     The scan skips its points above `below`, though it still finds a single crossing there.
@@ -59,7 +59,7 @@ def crossings(response: Response, below: float = 1.0) -> Iterator[tuple[float, b
     yield 0.0, response.excess(points[-1]) <= 0
 
 
-def _crossing(response: Response, low: float, high: float) -> tuple[float, bool]:
+def _crossing(response: SearchResponse, low: float, high: float) -> tuple[float, bool]:
     from scipy.optimize import brentq
 
     tolerance = 1e-9 * min(low, max(1 - high, 1e-6))
@@ -68,7 +68,7 @@ def _crossing(response: Response, low: float, high: float) -> tuple[float, bool]
 
 
 def _hidden_pair(
-    response: Response, low: float, middle: float, high: float
+    response: SearchResponse, low: float, middle: float, high: float
 ) -> Iterator[tuple[float, bool]]:
     """Two equilibria that are about to merge can both lie between the scan's points."""
     from scipy.optimize import minimize_scalar
@@ -82,12 +82,12 @@ def _hidden_pair(
             yield _crossing(response, low, turn.x)
 
 
-def select(response: Response, below: float = 1.0) -> float:
+def select(response: SearchResponse, below: float = 1.0) -> float:
     """The largest stable equilibrium."""
     return next(q for q, stable in crossings(response, below) if stable)
 
 
-def list_equilibria(response: Response) -> pd.DataFrame:
+def list_equilibria(response: SearchResponse) -> pd.DataFrame:
     """Every equilibrium, smallest first."""
     rows = [(q, response.slope(q), stable) for q, stable in crossings(response)]
     return pd.DataFrame(rows[::-1], columns=["aggregate_search", "slope", "stable"])

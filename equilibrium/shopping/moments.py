@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pandas as pd
 
-from equilibrium.shopping.inequality import Lorenz, lorenz
 from equilibrium.shopping.population import Economy
 from equilibrium.shopping.scenario import FIRST_AGE
 from stockout.arrays import Floats
+from stockout.lorenz import Lorenz, lorenz_curve
 
 
 def statistics(economy: Economy) -> dict[str, float]:
@@ -67,7 +67,7 @@ def lorenz_curves(economy: Economy) -> dict[str, Lorenz]:
     """Of spending and of wealth, all ages pooled."""
     return {
         "spending": _lorenz_of_spending(_by_spending(economy)),
-        "wealth": lorenz(economy.grids.assets, economy.opening.sum(axis=(0, 1))),
+        "wealth": lorenz_curve(economy.grids.assets, economy.opening.sum(axis=(0, 1))),
     }
 
 
@@ -95,7 +95,7 @@ def _mean(group: pd.DataFrame, column: str) -> float:
 
 
 def _lorenz_of_spending(group: pd.DataFrame) -> Lorenz:
-    return lorenz(group.spending.to_numpy(), group.mass.to_numpy())
+    return lorenz_curve(group.spending.to_numpy(), group.mass.to_numpy())
 
 
 def _income_mass(economy: Economy, year: int) -> Floats:

@@ -17,8 +17,17 @@ _TERMS = range(26)
 class PriceDistribution:
     """Quoted and paid prices before tax, in units of marginal cost.
 
-    `aggregate_search` (q) is the share of quotes that face a rival, and `max_price` (zeta) the
-    ceiling. At q = 0 every price is the ceiling; at q = 1 every price is 1.
+    Parameters
+    ----------
+    aggregate_search : float
+        q, the share of quotes that face a rival. At 0 every price is the ceiling; at 1 it is 1.
+    max_price : float
+        zeta, the ceiling.
+
+    Examples
+    --------
+    >>> PriceDistribution(aggregate_search=0.5, max_price=3).min_price
+    2.0
     """
 
     aggregate_search: float
@@ -89,14 +98,36 @@ class PriceDistribution:
         return self.two_quote_share * self.unit_profit * self.search_benefit
 
     def quoted_quantile(self, rank: ArrayLike) -> Floats:
-        """The quote that a share `rank` of retailers undercut."""
+        """The inverse of `quoted_cdf`.
+
+        Parameters
+        ----------
+        rank : array_like
+            Shares, from 0 to 1.
+
+        Returns
+        -------
+        ndarray
+            The quote that a share `rank` of retailers undercut.
+        """
         rank, q = _shares(rank, "rank"), self.aggregate_search
         if q == 1:
             return np.ones_like(rank)
         return 1 + (self.max_price - 1) * ((1 - q) / (1 - q + q * (1 - rank)))
 
     def quoted_cdf(self, price: ArrayLike) -> Floats:
-        """The share of quotes at or below `price` (G)."""
+        """The distribution of quotes (G).
+
+        Parameters
+        ----------
+        price : array_like
+            In units of marginal cost.
+
+        Returns
+        -------
+        ndarray
+            The share of quotes at or below `price`.
+        """
         price, q = np.asarray(price, dtype=float), self.aggregate_search
         if q == 1 or self.min_price >= self.max_price:
             return np.heaviside(price - min(self.min_price, self.max_price), 1.0)
@@ -106,12 +137,38 @@ class PriceDistribution:
         return np.where(price <= self.min_price, 0.0, np.clip(1 - above, 0, 1))
 
     def paid_cdf(self, price: ArrayLike, search: float | None = None) -> Floats:
-        """The share of units bought at or below `price`: by all, or at one intensity `search`."""
+        """The distribution of paid prices (F).
+
+        Parameters
+        ----------
+        price : array_like
+            In units of marginal cost.
+        search : float, optional
+            One household's chance of a second quote; by default all units sold are counted.
+
+        Returns
+        -------
+        ndarray
+            The share of units bought at or below `price`.
+        """
         quoted = self.quoted_cdf(price)
         return quoted + self._search(search) * quoted * (1 - quoted)
 
     def paid_quantile(self, rank: ArrayLike, search: float | None = None) -> Floats:
-        """The inverse of `paid_cdf`."""
+        """The inverse of `paid_cdf`.
+
+        Parameters
+        ----------
+        rank : array_like
+            Shares, from 0 to 1.
+        search : float, optional
+            One household's chance of a second quote; by default all units sold are counted.
+
+        Returns
+        -------
+        ndarray
+            The price at or below which a share `rank` of units are bought.
+        """
         rank, s = _shares(rank, "rank"), self._search(search)
         root = np.sqrt((1 - s) ** 2 + 4 * s * (1 - rank))
         return self.quoted_quantile(np.minimum(2 * rank / (1 + s + root), 1))

@@ -36,11 +36,11 @@ class Parameters(Settings):
 
     effort_curvature: float = setting(0.104, "phi: curvature of the cost of effort", ge=0, le=20)
     match_efficiency: float = setting(0.113, "A: units bought per unit of effort", ge=1e-6, le=1e6)
-    wage: float = setting(2.474, "w: scale of earnings (fitted)", ge=1e-6, le=1e9)
+    wage: float = setting(2.474, "w: scale of yearly earnings (fitted)", ge=1e-6, le=1e9)
     max_price: float = setting(84.605, "zeta: the price ceiling; unit cost is 1", gt=1, le=1e6)
     retiree_effort_cost: float = setting(0.588, "chi_ret: a worker's is 1", ge=0.001, le=100)
-    discount_factor: float = setting(0.9262, "beta (fitted)", ge=0.5, le=1.2)
-    risk_aversion: float = setting(2.0, "sigma", ge=0.2, le=10)
+    discount_factor: float = setting(0.9262, "beta: a year (fitted)", ge=0.5, le=1.2)
+    risk_aversion: float = setting(2.0, "sigma: relative risk aversion", ge=0.2, le=10)
     interest_rate: float = setting(0.04, "r, a year", ge=-0.2, le=0.2)
     replacement_rate: float = setting(0.45, "the pension over the last earnings", ge=0.01, le=2)
     transitory_variance: float = setting(0.05, "of the passing shock to log earnings", ge=0, le=1)
@@ -56,7 +56,13 @@ class Parameters(Settings):
     frictionless: bool = setting(False, "true: every price is 1 and shopping takes no effort")
 
     def log_profile(self) -> list[float]:
-        """The common part of log earnings in each working year (kappa)."""
+        """The common part of log earnings (kappa).
+
+        Returns
+        -------
+        list of float
+            One value for each working year.
+        """
         k0, k1, k2 = self.age_profile
         return [k0 + k1 * years + k2 * years**2 for years in range(self.working_years)]
 
@@ -121,7 +127,13 @@ class Moments(Settings):
     wealth_gini: float | None = setting(None, "the Gini index of assets")
 
     def given(self) -> dict[str, float]:
-        """The moments that have a number."""
+        """The moments that have a number.
+
+        Returns
+        -------
+        dict
+            Their values by name.
+        """
         return self.model_dump(exclude_none=True)
 
 

@@ -12,23 +12,33 @@ from equilibrium.shopping import moments
 from equilibrium.shopping.accuracy import euler_errors, refined
 from equilibrium.shopping.calibration import Fit
 from equilibrium.shopping.choice import choose, spending_limits
-from equilibrium.shopping.fixed_point import Response, list_equilibria
-from equilibrium.shopping.inequality import tabulate
+from equilibrium.shopping.fixed_point import SearchResponse, list_equilibria
 from equilibrium.shopping.policy import spending_at
 from equilibrium.shopping.population import Economy
 from equilibrium.shopping.prices import PriceDistribution
 from equilibrium.shopping.scenario import FIRST_AGE, Scenario
 from stockout.arrays import Floats
+from stockout.display import Displayed
 from stockout.errors import InputError
+from stockout.lorenz import lorenz_table
 
 _TOLERANCE = 1e-6
+_HEADLINE = (
+    "aggregate_search", "captive_price", "search_benefit", "mean_search", "searching_share",
+    "wealth_to_income", "spending_gini", "wealth_gini",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Solution:
+class Solution(Displayed):
     """Households and prices at one level of aggregate search. Tables are computed on first use.
 
-    After a calibration `scenario` holds the fitted parameters, and `fit` says how good they are.
+    Parameters
+    ----------
+    economy : Economy
+        The scenario, prices, spending rules and distribution of households.
+    fit : Fit, optional
+        After a calibration, its loss, misses and identification.
     """
 
     economy: Economy
@@ -38,12 +48,30 @@ class Solution:
     def __repr__(self) -> str:
         return f"<Shopping solution with aggregate search {self.aggregate_search:.4f}>"
 
+    def results(self) -> dict[str, Any]:
+        """What `stockout solve` prints.
+
+        Returns
+        -------
+        dict
+            Search, prices, inequality and accuracy; after a calibration, also the fitted parameters
+            and the loss.
+        """
+        found = {name: self.statistics[name] for name in _HEADLINE}
+        if fit := self.fit:
+            fitted = fit.parameters[fit.parameters.fitted]
+            found |= dict(zip(fitted.parameter, fitted.value, strict=True)) | {"loss": fit.loss}
+        found |= {f"{name}_euler_error": error for name, error in self.euler_errors.items()}
+        return found | {"residual": float(self.residual), "converged": bool(self.converged)}
+
     @property
     def scenario(self) -> Scenario:
+        """The economy, with the parameters after any calibration."""
         return self.economy.scenario
 
     @property
     def prices(self) -> PriceDistribution:
+        """The distributions of quoted and paid prices."""
         return self.economy.prices
 
     @property
@@ -91,7 +119,7 @@ class Solution:
     @cached_property
     def lorenz(self) -> pd.DataFrame:
         """The shares of spending and of wealth that the lowest share `households` accounts for."""
-        return tabulate(moments.lorenz_curves(self.economy), 201)
+        return lorenz_table(moments.lorenz_curves(self.economy), 201)
 
     @cached_property
     def shares(self) -> pd.DataFrame:
@@ -106,22 +134,63 @@ class Solution:
         return {"mean": float(errors.mean()), "max": float(errors.max())}
 
     def refined(self) -> "Solution":
-        """Households at the same prices on finer grids; what changes is the grid error."""
+        """Solve households again at the same prices, on finer grids.
+
+        Returns
+        -------
+        Solution
+            What differs from this one is the grid error.
+        """
         return Solution(refined(self.economy))
 
     def with_population(
         self, *, agents: dict[str, Any] | None = None, retailers: dict[str, Any] | None = None
     ) -> "Solution":
-        """The same solution with other keys in the two tables that only simulations read."""
+        """Change the two tables that only simulations read, without solving again.
+
+        Parameters
+        ----------
+        agents, retailers : dict, optional
+            New values for keys of `[agents]` and `[retailers]`.
+
+        Returns
+        -------
+        Solution
+            A copy.
+        """
         scenario = self.scenario.replace(agents=agents or {}, retailers=retailers or {})
         return replace(self, economy=replace(self.economy, scenario=scenario))
 
     def spending_limits(self, *, retired: bool = False) -> tuple[float, float]:
-        """The yearly spending at which search stops, and that at which a household is satiated."""
+        """Where a household stops searching, and where it is satiated.
+
+        Parameters
+        ----------
+        retired : bool, default False
+            For a retiree, whose effort costs less by default.
+
+        Returns
+        -------
+        (float, float)
+            The two levels of yearly spending, in units of marginal cost.
+        """
         return spending_limits(self.scenario.parameters, self.prices, retired)
 
     def choices(self, spending: ArrayLike, *, retired: bool = False) -> pd.DataFrame:
-        """The best search, price, consumption and effort, and the marginal utility of money."""
+        """What a household does within a year, given what it spends.
+
+        Parameters
+        ----------
+        spending : array_like
+            Yearly spending, in units of marginal cost.
+        retired : bool, default False
+            For a retiree, whose effort costs less by default.
+
+        Returns
+        -------
+        DataFrame
+            The best search, price, consumption and effort, and the marginal utility of money.
+        """
         levels = _finite(spending, "spending", positive=True).ravel()
         used = np.minimum(levels, self.spending_limits(retired=retired)[1])
         best = choose(self.scenario.parameters, self.prices, used, retired)._asdict()
@@ -129,10 +198,22 @@ class Solution:
         return pd.DataFrame({"spending": levels} | best)
 
     def spending(self, age: int, cash: ArrayLike, permanent: ArrayLike = 0.0) -> Floats:
-        """What a household spends out of `cash`, its assets with interest plus this year's income.
+        """The spending rule.
 
-        `permanent` is its log earnings over the median, leaving out the transitory shock; from the
-        last working year on, that year's log earnings over the median.
+        Parameters
+        ----------
+        age : int
+            In years, from 25.
+        cash : array_like
+            Assets with interest plus this year's income, in units of marginal cost.
+        permanent : array_like, default 0
+            Log earnings over the median, leaving out the transitory shock; from the last working
+            year on, that year's log earnings over the median.
+
+        Returns
+        -------
+        ndarray
+            This year's spending.
         """
         ages = range(FIRST_AGE, FIRST_AGE + self.scenario.parameters.lifespan)
         if age not in ages:
@@ -141,8 +222,8 @@ class Solution:
         return spending_at(self.economy.policy, ages.index(age), state, means)
 
     @cached_property
-    def _response(self) -> Response:
-        return Response(self.scenario, self._known)
+    def _response(self) -> SearchResponse:
+        return SearchResponse(self.scenario, self._known)
 
 
 def _finite(values: ArrayLike, name: str, *, positive: bool = False) -> Floats:

@@ -6,33 +6,51 @@ from functools import cache
 
 import numpy as np
 
-from equilibrium.shopping.calibration import Problem
-from equilibrium.shopping.fixed_point import Response, select
+from equilibrium.shopping.calibration import MomentMatching
+from equilibrium.shopping.fixed_point import SearchResponse, select
 from equilibrium.shopping.income import build_grids
 from equilibrium.shopping.population import respond
 from equilibrium.shopping.scenario import SEARCH_RANGES, Scenario
 from equilibrium.shopping.solution import Solution
+from stockout.arguments import check_first_argument
 from stockout.errors import InputError, NoSolutionError, StockoutWarning
 
 _MAX_MEAN_EULER_ERROR = 0.005
 
 
 def solve(scenario: Scenario | None = None, *, aggregate_search: float | None = None) -> Solution:
-    """The largest stable equilibrium, after fitting parameters if the scenario has a calibration.
+    """Find the largest stable equilibrium, after fitting any `[calibration]` table.
 
-    Given `aggregate_search`, prices are held at that level instead, whether or not households
-    then reproduce it: see the solution's `implied_search`.
+    Parameters
+    ----------
+    scenario : Scenario, optional
+        The economy; by default `Scenario()`.
+    aggregate_search : float, optional
+        Hold prices at this share of quotes that face a rival (q), whether or not households then
+        reproduce it: see the solution's `implied_search`.
+
+    Returns
+    -------
+    Solution
+        Prices, and households' rules and distribution.
+
+    Examples
+    --------
+    >>> short = Scenario(parameters={"lifespan": 12, "working_years": 7})
+    >>> solve(short).results()["converged"]
+    True
     """
-    scenario = _checked(scenario)
+    scenario = Scenario() if scenario is None else scenario
+    check_first_argument(scenario, Scenario, "solve")
     if aggregate_search is not None:
         if scenario.calibration or scenario.parameters.frictionless:
             raise InputError(
                 "aggregate_search cannot be held in a calibration or without frictions"
             )
         return Solution(respond(scenario, aggregate_search))
-    problem = Problem(scenario) if scenario.calibration else None
+    problem = MomentMatching(scenario) if scenario.calibration else None
     scenario, settled = problem.minimise() if problem else (scenario, True)
-    response = Response(scenario)
+    response = SearchResponse(scenario)
     economy = respond(scenario, select(response), response.grids)
     fit = problem.assess(economy, settled) if problem else None
     solution = Solution(economy, fit, response.known)
@@ -48,18 +66,44 @@ def calibrate(
     free: Sequence[str] | None = None,
     scales: Mapping[str, float] | None = None,
 ) -> Solution:
-    """Fit the `free` parameters to `targets`, by default the paper's; see the solution's `fit`.
+    """Fit parameters by the method of moments. The arguments replace keys of `[calibration]`.
 
-    The arguments replace the keys of the scenario's `[calibration]` table.
+    Parameters
+    ----------
+    scenario : Scenario, optional
+        The starting values; by default `Scenario()`.
+    targets : mapping, optional
+        Values under the names of `Moments`; by default the data in the paper's Table 4.
+    free : sequence of str, optional
+        What to fit; by default wage, retiree_effort_cost and discount_factor.
+    scales : mapping, optional
+        The miss in each moment that adds 1 to the loss.
+
+    Returns
+    -------
+    Solution
+        Its `scenario` holds the fitted parameters, and `fit` says how good they are.
     """
-    scenario = _checked(scenario)
+    scenario = Scenario() if scenario is None else scenario
+    check_first_argument(scenario, Scenario, "calibrate")
     given = {"targets": targets, "free": free, "scales": scales}
     table = dict(scenario.calibration or {}) | {k: v for k, v in given.items() if v is not None}
     return solve(scenario.replace(calibration=None).replace(calibration=table))
 
 
 def frictionless(solution: Solution) -> Solution:
-    """The economy without shopping, at the discount factor that gives it the same wealth ratio."""
+    """The economy without shopping, at the discount factor that gives it the same wealth ratio.
+
+    Parameters
+    ----------
+    solution : Solution
+        The economy with shopping.
+
+    Returns
+    -------
+    Solution
+        Every price is 1, and shopping takes no effort.
+    """
     from scipy.optimize import brentq
 
     target = solution.statistics["wealth_to_income"]
@@ -84,15 +128,6 @@ def frictionless(solution: Solution) -> Solution:
             f"a wealth-to-income ratio of {target:.3g}"
         )
     return Solution(respond(at(brentq(excess, start, edge, xtol=1e-7)), 0.0, grids))
-
-
-def _checked(scenario: Scenario | None) -> Scenario:
-    if not isinstance(scenario, Scenario | None):
-        raise InputError(
-            f"expected a shopping Scenario, not {type(scenario).__name__}; "
-            "experiments.load_scenario makes one from a name or a file"
-        )
-    return scenario or Scenario()
 
 
 def _cautions(solution: Solution) -> list[str]:

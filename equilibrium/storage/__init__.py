@@ -1,8 +1,19 @@
 """Competitive storage through abundance and crisis: Cretì and Villeneuve (2010)."""
 
 from equilibrium.storage.forward import Forecast, forecast
-from equilibrium.storage.scenario import Scenario
-from equilibrium.storage.solution import Solution, solve
+from equilibrium.storage.scenario import Agents, Parameters, Path, Scenario
+from equilibrium.storage.solution import Solution
+from equilibrium.storage.solver import solve
 from equilibrium.storage.statics import comparative_statics
 
-__all__ = ["Forecast", "Scenario", "Solution", "comparative_statics", "forecast", "solve"]
+__all__ = [
+    "Agents",
+    "Forecast",
+    "Parameters",
+    "Path",
+    "Scenario",
+    "Solution",
+    "comparative_statics",
+    "forecast",
+    "solve",
+]

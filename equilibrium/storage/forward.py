@@ -27,9 +27,18 @@ _MAX_TIMES = 2000
 
 @dataclass(frozen=True)
 class Forecast:
-    """`moments` by time, a cautious bound on their `errors`, and the mass at each node.
+    """The distribution of the state over time, as `forecast` returns it.
 
-    The `distribution` comes from the finer chain alone, which smears a moving atom.
+    Parameters
+    ----------
+    moments : DataFrame
+        By time: the stock's mean and deviation, the mean price, and the chances of a crisis, a
+        stock-out and a full store.
+    errors : DataFrame
+        A cautious bound on their numerical errors.
+    distribution : DataFrame
+        The mass at each time, stock and regime, from the finer chain alone, which smears a moving
+        atom.
     """
 
     moments: pd.DataFrame
@@ -49,7 +58,24 @@ def forecast(
     regime: Regime | None = None,
     stock: float | None = None,
 ) -> Forecast:
-    """The law of the state at `times`. Defaults come from the scenario's `path` table."""
+    """Solve the forward equation from a known state.
+
+    Parameters
+    ----------
+    solution : Solution
+        From `solve`.
+    times : array_like, optional
+        Rising, from 0 up, in the scenario's unit; by default 21 times up to `path.horizon`.
+    regime : {"abundance", "crisis"}, optional
+        At time 0; by default the scenario's `path.regime`.
+    stock : float, optional
+        Units in store at time 0; by default the scenario's `path.stock`.
+
+    Returns
+    -------
+    Forecast
+        Moments, their errors and the distribution.
+    """
     crisis, level = solution.start(regime, stock)
     dates = np.ravel(report_times(solution.scenario) if times is None else times).astype(float)
     ordered = np.isfinite(dates).all() and (np.diff(dates) > 0).all()

@@ -21,8 +21,8 @@ class Parameters(Settings):
     abundance_slope: float = setting(5.0, "beta_A: slope of excess supply in abundance", **_RANGE)
     crisis_price: float = setting(5.0, "p_C*: the price in a crisis without stocks", **_RANGE)
     abundance_price: float = setting(1.0, "p_A*: the price in abundance without storage", **_RANGE)
-    crisis_rate: float = setting(1.0, "lam_C: rate of passing from abundance to crisis", **_RANGE)
-    recovery_rate: float = setting(1.0, "lam_A: rate of passing from crisis to abundance", **_RANGE)
+    crisis_rate: float = setting(1.0, "lam_C: crises per unit of time in abundance", **_RANGE)
+    recovery_rate: float = setting(1.0, "lam_A: recoveries per unit of time in crisis", **_RANGE)
     injection_cost: float = setting(0.0, "i, per unit put into store", **_AMOUNT)
     release_cost: float = setting(0.0, "s, per unit taken out", **_AMOUNT)
     capacity: float | None = setting(

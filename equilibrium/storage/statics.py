@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from equilibrium.storage.scenario import Scenario
-from equilibrium.storage.solution import solve
+from equilibrium.storage.solver import solve
 from equilibrium.storage.supply import ExcessSupply
 
 _RESULTS = ["max_stock", "tail_exponent", "stockout_probability", "mean_stock"]
@@ -18,10 +18,20 @@ def comparative_statics(
     crisis_supply: ExcessSupply | None = None,
     abundance_supply: ExcessSupply | None = None,
 ) -> pd.DataFrame:
-    """Derivatives of the main results, one row for each parameter that is above zero.
+    """Derivatives of the main results, by central differences.
 
-    The last two columns are those of the two prices at the mean stock. A function that replaces
-    a regime's excess supply also fixes its slope and price, whose rows are then left out.
+    Parameters
+    ----------
+    scenario : Scenario
+        The economy.
+    crisis_supply, abundance_supply : callable, optional
+        As for `solve`. Each fixes its regime's slope and price, whose rows are then left out.
+
+    Returns
+    -------
+    DataFrame
+        A row for each parameter above zero. The last two columns are for the two prices at the mean
+        stock.
     """
     given = scenario.parameters
     supplies = {"crisis_supply": crisis_supply, "abundance_supply": abundance_supply}

@@ -1,6 +1,6 @@
 """Chen (2017), section 3, under our closure: does search make inventories asymmetric?"""
 
-import experiments
+import stockout
 from abm.inventory import deviation_losses, quarterly_panel, simulate
 from empirics.cycles import average_shares, bry_boschan, contributions
 from equilibrium.inventory import Scenario, solve
@@ -10,7 +10,7 @@ def main() -> None:
     scenario = Scenario().replace(panel={"trend": 0.004})
 
     # The continuum, beside its linearised and frozen-search controls.
-    outcome = experiments.solve(scenario)
+    outcome = stockout.solve(scenario)
     print(*outcome.summary, sep="\n")
     print(outcome.tables["phase_shares"].to_string(index=False), end="\n\n")
     print(outcome.tables["cycle_moments"].to_string(index=False), end="\n\n")

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+import stockout
 from abm.shopping import simulate
-from empirics.pass_through import fit_pass_through
 from equilibrium.shopping import Scenario, frictionless, solve
 
 
@@ -20,7 +20,7 @@ def main() -> None:
     columns = {}
     for name, solution in (("shopping", shopping), ("frictionless", frictionless(shopping))):
         panel = simulate(solution, agents=30_000, seed=0, panel=True).panel
-        columns[name] = solution.statistics | dict(fit_pass_through(panel).params)
+        columns[name] = solution.statistics | dict(stockout.fit_pass_through(panel).params)
     print(pd.DataFrame(columns).round(3).to_string())  # Tables 4 and 6 to 11
 
 

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from abm.inventory import deviation_losses, quarterly_panel, simulate
-from abm.inventory.fast_engine import Terms, firm_keys, trade
+from abm.inventory.fast_engine import trade
+from abm.inventory.rules import FirmInputs, firm_keys
 from abm.streams import uniform
 from equilibrium.inventory import Scenario, solve
 from stockout import InputError, StockoutWarning
@@ -32,7 +33,7 @@ def run(solution):
 def test_the_kernel_is_the_plain_model(firms, stock, sigma, quarter):
     keys, opening = firm_keys(1, 2, "firm"), np.linspace(0, 1, firms)
     closing = opening.copy()
-    totals = trade(closing, Terms(stock, 0.4, 0.8, sigma, 1.2, 0.99, False), keys, quarter)
+    totals = trade(closing, FirmInputs(stock, 0.4, 0.8, sigma, 1.2, 0.99, False), keys, quarter)
     sales, bundle, matches = np.zeros(firms), 0.0, 0
     for firm in range(firms):
         if uniform(keys[0], firm, quarter) < 0.8:
@@ -100,7 +101,7 @@ def test_measurement_noise_is_labelled_and_has_its_size(run):
 
 
 def test_what_cannot_run_is_refused(solution):
-    with pytest.raises(InputError, match="no SimPy version"):
+    with pytest.raises(InputError, match="no simpy engine"):
         simulate(solution, 10, engine="simpy")
     with pytest.raises(InputError, match="agents"):
         simulate(solution, 0)

@@ -10,8 +10,8 @@ from equilibrium.shopping import PriceDistribution, Scenario, calibrate, frictio
 from equilibrium.shopping.choice import choose, locate, read, spending_limits
 from equilibrium.shopping.fixed_point import crossings, select
 from equilibrium.shopping.income import lattice_normal
-from equilibrium.shopping.inequality import lorenz
 from stockout import InputError, StockoutWarning
+from stockout.lorenz import lorenz_curve
 
 PUBLISHED = Scenario(parameters={"wage": 14.041, "discount_factor": 0.951})
 SHORT = Scenario(parameters={"lifespan": 12, "working_years": 7}, numerics={"asset_nodes": 60})
@@ -114,8 +114,8 @@ def test_gini_is_half_the_relative_mean_difference(cells):
     values, counts = map(np.array, zip(*cells, strict=True))
     everyone = np.repeat(values, counts)
     expected = np.abs(everyone[:, None] - everyone).mean() / (2 * everyone.mean())
-    assert lorenz(values, counts).gini() == pytest.approx(expected, abs=1e-12)
-    assert lorenz(everyone).gini() == pytest.approx(expected, abs=1e-12)
+    assert lorenz_curve(values, counts).gini() == pytest.approx(expected, abs=1e-12)
+    assert lorenz_curve(everyone).gini() == pytest.approx(expected, abs=1e-12)
 
 
 def test_statistics_match_the_reference(solution, benchmark):

@@ -88,7 +88,7 @@ def test_an_economy_without_shocks_has_no_cycles(cli):
 
 def test_the_event_engine_is_refused(cli):
     done = cli("simulate", "inventory", "--agents", 10, "--engine", "simpy", *QUIET)
-    assert done.status == 2 and "quarters" in done.err
+    assert done.status == 2 and "no simpy engine" in done.err
 
 
 @pytest.mark.slow

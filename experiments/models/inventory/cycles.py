@@ -8,7 +8,6 @@ import pandas as pd
 from scipy.linalg import solveh_banded
 
 from abm.inventory.accounts import BURN_IN, productivity_paths, with_trend
-from empirics.cycles import bry_boschan
 from equilibrium.inventory import Solution, solve
 from stockout import NoSolutionError
 from stockout.arrays import Floats
@@ -58,6 +57,8 @@ def phase_shares(accounts: dict[str, Floats]) -> dict[str, float]:
     A column is a path. Each share is a ratio of sums, with every change taken relative to GDP
     at the start of its phase; its standard error treats paths as independent.
     """
+    from empirics.cycles import bry_boschan  # slow to import, and no simulation needs it
+
     quarters, paths = accounts["gdp"].shape
     logs = np.log(accounts["gdp"])
     # Joined end to end, all the paths are dated in one call. Phases near a joint are dropped.

@@ -1,4 +1,4 @@
-"""What `solve` shows of the inventory model."""
+"""What `solve` and `simulate` show of the inventory model."""
 
 import warnings
 
@@ -15,6 +15,7 @@ from experiments.models.inventory.cycles import (
     Cycles,
     study_cycles,
 )
+from experiments.montecarlo import Samples
 from experiments.output.charts import Bars, Chart, Line, Panel, Rule, Style
 from experiments.output.findings import Findings
 from stockout import NoSolutionError, StockoutWarning
@@ -29,6 +30,15 @@ _RESPONSES = {
     "inventory_to_sales": "Inventories over sales",
     "match_probability": "Match probability",
 }
+_TITLES = {
+    "sales": "Sales",
+    "gdp": "GDP",
+    "inventory": "Inventories",
+    "consumption": "Consumption",
+    "match_probability": "Share of firms matched",
+    "stockout_probability": "Share of matched firms out of stock",
+}
+_VARIETIES_ONLY = ("consumption", "stockout_probability")
 
 
 def _model_line(table: str, x: str, y: str, model: str, scale: float = 1) -> Line:
@@ -165,3 +175,36 @@ def _rules(solution: Solution) -> Findings:
         for name, title in (names | {"residual": "Error in the equilibrium conditions"}).items()
     ]
     return Findings(tables={"rules": table}, charts=[Chart("rules", "Decision rules", panels)])
+
+
+def compared_series(solution: Solution) -> list[str]:
+    varieties = solution.scenario.retailers is None
+    return [name for name in _TITLES if varieties or name not in _VARIETIES_ONLY]
+
+
+def summarise(solution: Solution, agents: int, samples: Samples) -> Findings:
+    """The first replication's series beside the continuum's, and the gaps of all."""
+    table = pd.DataFrame({"quarter": np.arange(solution.scenario.agents.quarters)})
+    panels, gaps = [], {}
+    for name in compared_series(solution):
+        limit, gap = samples[f"{name}_limit"], samples[f"{name}_gap"]
+        table[name], table[f"{name}_limit"] = limit[0] + gap[0], limit[0]
+        gaps[name] = np.sqrt(pd.Series(gap.ravel() ** 2).mean()) / (limit.mean() or np.nan)
+        layers = [
+            Line("series", "quarter", name, label=f"{agents:,} firms", color=5),
+            Line("series", "quarter", f"{name}_limit", label="continuum", color=6),
+        ]
+        unit = "share" if "probability" in name else "units per firm"
+        panels.append(Panel(_TITLES[name], "quarter", unit, layers))
+    summary = [
+        f"On the same path of productivity, {agents:,} firms miss the continuum's sales by "
+        f"{gaps['sales']:.2%} and its inventories by {gaps['inventory']:.2%} "
+        "(root mean square)."
+    ]
+    if noise := solution.scenario.panel.measurement_noise:
+        summary.append(
+            f"A panel of this run carries measurement noise of {noise:.2%}, which is no part "
+            "of the model and breaks its accounting identity."
+        )
+    chart = Chart("series", "Firms beside the continuum", panels, "The first replication.")
+    return Findings(summary, {"relative_gaps": gaps}, {"series": table}, [chart])

@@ -1,5 +1,6 @@
-"""The steady state in words, and Figures 2, 3 and 6 to 9 of Holden (2025)."""
+"""What `solve` and `simulate` show, with Figures 2, 3 and 6 to 9 of Holden (2025)."""
 
+import math
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 
@@ -17,30 +18,43 @@ from equilibrium.rationing import (
     variants,
 )
 from equilibrium.rationing.scenario import WEEKS_PER_YEAR
-from experiments.output.charts import Chart, Line, Panel, Rule
+from experiments.models.adapter import bands
+from experiments.models.rationing import responses
+from experiments.montecarlo import Samples
+from experiments.output.charts import Band, Chart, Line, Panel, Rule
 from experiments.output.findings import Findings
 from stockout import NoSolutionError
 
 # An endogenous reset rate has no steady state at 0, and moves fast near it.
 _TREND = (0.0, 0.0001, 0.0005, 0.001, *(0.002 * step for step in range(1, 31)))
 _AGE_TREND = (0.001, 0.01, 0.02, 0.03, 0.04)
+SERIES = {
+    "output": ("Output", "goods a year"),
+    "labor": ("Labour in production", "labour"),
+    "wage": ("Real wage", "goods per unit of labour"),
+    "excess_demand_share": ("Excess demand", "share of demand"),
+    "rationing_probability": ("Firms that ration", "share of firms"),
+    "price_level": ("Price level", "over the limit's"),
+    "input_demand": ("Input demand", "input for one unit of output"),
+    "resets_per_firm": ("Price resets since date 0", "resets a firm"),
+}
 
 
-def steady_state(solution: Solution) -> Findings:
-    """One sentence on the steady state."""
-    given, steady = solution.scenario.parameters, solution.steady
+def describe(solution: Solution) -> Findings:
+    """The steady state in a sentence; then any responses, or else the steady state's figures."""
+    scenario, steady = solution.scenario, solution.steady
     conduct = (
         f"{steady.rationing_probability:.1%} of firms turn some demand away, "
         f"{steady.excess_demand_share:.1%} of demand goes unmet"
-        if given.rationing
+        if scenario.parameters.rationing
         else "firms meet all demand"
     )
-    return Findings(
-        [
-            f"At {100 * given.inflation:g}% inflation {conduct}, and "
-            f"{steady.adjustment_probability:.1%} of prices are reset in a quarter."
-        ]
+    sentence = (
+        f"At {100 * scenario.parameters.inflation:g}% inflation {conduct}, and "
+        f"{steady.adjustment_probability:.1%} of prices are reset in a quarter."
     )
+    shocked = scenario.shock or scenario.exercises.sizes or scenario.exercises.decays
+    return Findings([sentence]) + (responses.describe if shocked else figures)(solution)
 
 
 def figures(solution: Solution) -> Findings:
@@ -205,3 +219,52 @@ def _market(solution: Solution) -> Findings:
         tables={"one_market": market_welfare(solution.scenario, np.linspace(0.92, 1.08, 65))},
         charts=[Chart("one_market", "Surplus in one market (Appendix C)", [panel])],
     )
+
+
+def limit_series(solution: Solution) -> pd.DataFrame:
+    """The limit of each simulated series, at the observation dates."""
+    from abm.rationing.constants import observation_dates
+
+    given = solution.scenario.parameters
+    path = solution.at(observation_dates(solution.scenario))
+    if not given.rationing:
+        needed = (
+            given.productivity * path["labor"] / path["output"] ** (1 / (1 - given.fixed_share))
+        )
+        path = path[["time", "reset_clock"]].assign(price_level=1.0, input_demand=needed)
+    path = path.rename(columns={"reset_clock": "resets_per_firm"})
+    return path[["time", *(name for name in SERIES if name in path)]]
+
+
+def summarise(solution: Solution, agents: int, samples: Samples) -> Findings:
+    """The simulated series against the limit's."""
+    limit, failed = limit_series(solution), float(samples["uncleared_share"].mean())
+    if failed == 1:
+        raise NoSolutionError(
+            f"a sample of {agents:,} was too small to clear the market at any date: its goods fall "
+            "short of aggregate output even if all demand is met; use more firms"
+        )
+    names = list(limit.columns[1:])
+    paths = {name: samples[f"{name}_path"] for name in names}
+    table = limit.rename(columns={name: f"{name}_limit" for name in names})
+    table = table.assign(**bands(paths, names))
+    lead, many = names[0], len(samples["reset_rate"]) > 1
+    gap = math.sqrt(np.nanmean((paths[lead] / limit[lead].to_numpy() - 1) ** 2))
+    firms = "1 firm" if agents == 1 else f"{agents:,} firms"
+    summary = [
+        f"With {firms}, the gap between {SERIES[lead][0].lower()} and its limit is "
+        f"{100 * gap:.2g}% (root mean square over {len(limit)} dates)."
+    ]
+    if failed:
+        summary.append(f"The sample was too small to clear at {failed:.1%} of the dates.")
+    panels = []
+    for name in names:
+        layers: list[Band | Line] = [
+            *([Band("series", "time", f"{name}_low", f"{name}_high", color=0)] if many else []),
+            Line("series", "time", name, label=firms, color=0),
+            Line("series", "time", f"{name}_limit", "dashed", label="limit", color=6),
+        ]
+        panels.append(Panel(SERIES[name][0], "years", SERIES[name][1], layers))
+    caption = "The mean of the replications, in a band from 5% to 95%." if many else ""
+    chart = Chart("population", "A finite population beside the limit", panels, caption)
+    return Findings(summary, tables={"series": table}, charts=[chart])

@@ -22,22 +22,6 @@ _TITLES = {
 }
 
 
-def results(solution: Solution) -> dict[str, object]:
-    """Log deviations of output on impact and at its furthest, and how they were found."""
-    if (response := solution.response) is None:
-        return {"impact_output": 0.0}
-    output = response.table["output_deviation"]
-    return {
-        "impact_output": round(output.iloc[0], 14) + 0.0,  # no jump is 0, not rounding error
-        "peak_output": output[output.abs().idxmax()],
-        "peak_excess_demand_share": response.table["excess_demand_share"].max(),
-        "impact_cpi_inflation": response.table["cpi_inflation"].iloc[0],
-        "form": response.form,
-        "largest_cutoff": response.largest_cutoff,
-        "grid_error": response.grid_error["output_deviation"],
-    }
-
-
 def describe(solution: Solution) -> Findings:
     """The scenario's own response, and the families that its `[exercises]` ask for."""
     scenario = solution.scenario
@@ -112,7 +96,7 @@ def _family(
                 continue
             path = _with_deviations(solution.at(dates), scenario)
             tables.append(path.assign(variant=variant, shock=label))
-            values = results(solution)
+            values = solution.results()
             shown = {key: values[key] for key in ("impact_output", "peak_output", "form")}
             peaks.append({"variant": variant, **shock, **shown})
             panels[variant] = _panels(name, solution.scenario, years, variant)

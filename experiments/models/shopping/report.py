@@ -1,33 +1,29 @@
-"""What `solve` says and shows."""
+"""What `solve` and `simulate` say and show."""
 
 import numpy as np
 import pandas as pd
 
+from abm.shopping.retailers import price_list
 from equilibrium.shopping import PriceDistribution, Solution, frictionless
 from equilibrium.shopping.calibration import Fit
 from equilibrium.shopping.choice import spending_limits
+from experiments.models.adapter import bands
 from experiments.models.shopping import figures
+from experiments.montecarlo import Samples
 from experiments.output.findings import Findings
 from stockout import NoSolutionError
+from stockout.arrays import Integers
 
-_HEADLINE = (
-    "aggregate_search", "captive_price", "search_benefit", "mean_search", "searching_share",
-    "wealth_to_income", "spending_gini", "wealth_gini",
-)  # fmt: skip
-_COMPARED = (
+_BENCHMARKED = (
     "wealth_to_income", "spending_gini", "working_spending_gini", "retired_spending_gini",
     "retired_spending_ratio", "wealth_gini",
 )  # fmt: skip
-
-
-def results(solution: Solution) -> dict[str, object]:
-    """The headline values, and after a calibration the loss and the fitted parameters."""
-    found: dict[str, object] = {name: solution.statistics[name] for name in _HEADLINE}
-    if fit := solution.fit:
-        fitted = fit.parameters[fit.parameters.fitted]
-        found |= dict(zip(fitted.parameter, fitted.value, strict=True)) | {"loss": fit.loss}
-    found |= {f"{name}_euler_error": error for name, error in solution.euler_errors.items()}
-    return found | {"residual": solution.residual, "converged": solution.converged}
+COMPARED = (
+    "aggregate_search", "mean_paid_price", "mean_search", "wealth_to_income", "spending_gini",
+    "wealth_gini",
+)  # fmt: skip
+BY_AGE = ("income", "spending", "wealth", "search", "effort")
+_MAX_PRICE_GROUPS = 101  # keeps a sample small however many shops there are
 
 
 def describe(solution: Solution) -> Findings:
@@ -45,10 +41,10 @@ def describe(solution: Solution) -> Findings:
         found.shown.append("equilibria")
     if solution.fit:
         found += _calibration(solution.fit)
-    return found + portrait(solution, agents=False)
+    return found + limit_figures(solution, agents=False)
 
 
-def portrait(solution: Solution, *, agents: bool) -> Findings:
+def limit_figures(solution: Solution, *, agents: bool) -> Findings:
     """The limit's tables and charts; with `agents`, the charts draw populations' tables too."""
     found = Findings(tables={"life_cycle": solution.life_cycle, "lorenz": solution.lorenz})
     has_shops = not solution.scenario.parameters.frictionless
@@ -133,7 +129,7 @@ def _benchmark(solution: Solution, *, shown: bool) -> Findings:
     table = pd.DataFrame(
         {
             name: {"discount_factor": item.scenario.parameters.discount_factor}
-            | {key: item.statistics[key] for key in _COMPARED}
+            | {key: item.statistics[key] for key in _BENCHMARKED}
             for name, item in (("shopping", solution), ("frictionless", plain))
         }
     )
@@ -167,3 +163,51 @@ def _calibration(fit: Fit) -> Findings:
     }
     tables = {"moments": fit.moments, "identification": fit.parameters}
     return Findings(summary, {"calibration": found}, tables, shown=list(tables))
+
+
+def summarise(solution: Solution, agents: int, samples: Samples) -> Findings:
+    """The agents' statistics, profiles and prices beside the limit's."""
+    means = {name: samples[name].mean() for name in COMPARED}
+    comparison = pd.DataFrame({"agents": means, "limit": solution.statistics}).loc[list(COMPARED)]
+    ages = bands({name: samples[f"{name}_by_age"] for name in BY_AGE}, BY_AGE)
+    held = {name: samples[f"{name}_lorenz"] for name in ("spending", "wealth")}
+    people = np.linspace(0, 1, held["wealth"].shape[1])
+    tables = {
+        "comparison": comparison.reset_index(names="statistic"),
+        "agent_life_cycle": pd.DataFrame({"age": solution.life_cycle.age} | ages),
+        "agent_lorenz": pd.DataFrame({"households": people} | bands(held, held)),
+    }
+    summary = [
+        f"{agents:,} households held {means['wealth_to_income']:.3f} years of income, against "
+        f"{solution.statistics['wealth_to_income']:.3f} in the limit."
+    ]
+    if not solution.scenario.parameters.frictionless:
+        tables["agent_prices"] = _agent_prices(solution, samples)
+        summary.append(
+            f"At their {solution.scenario.retailers.count:,} shops, "
+            f"{means['aggregate_search']:.2%} of quotes faced a rival, against "
+            f"{solution.aggregate_search:.2%}; profits differed across shops by "
+            f"{samples['profit_spread'].mean():.2%} (one standard deviation)."
+        )
+    return Findings(summary, tables=tables, shown=["comparison"]) + limit_figures(
+        solution, agents=True
+    )
+
+
+def group_starts(prices: int) -> Integers:
+    groups = min(prices, _MAX_PRICE_GROUPS)
+    return np.arange(groups) * prices // groups
+
+
+def _agent_prices(solution: Solution, samples: Samples) -> pd.DataFrame:
+    listed = price_list(solution.scenario, solution.prices)
+    highest = np.maximum.reduceat(listed, group_starts(len(listed)))
+    series = {
+        "quoted": samples["quoted_shares"],
+        "paid": samples["paid_shares"],
+        "relative_profit": samples["profit_by_price"],
+    }
+    table = pd.DataFrame({"price": highest} | bands(series, series))
+    return table[
+        np.diff(table.quoted, prepend=0) > 1e-3
+    ]  # learners try some prices only in passing

@@ -1,18 +1,18 @@
 """What `verify` compares in the shopping model."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from abm.population import Engine
-from abm.shopping import simulate
 from abm.shopping.retailers import price_list
+from abm.shopping.run import quote_distance
 from equilibrium.shopping import Solution
-from experiments.models.shopping.populations import COMPARED, cuts, quote_distance, sample
+from experiments.models.shopping.report import COMPARED
 from experiments.montecarlo import Sample, Samples
 from experiments.verifying.convergence import MIN_REPLICATIONS, Check, Plan, Statistic
+from stockout.arrays import Floats
 
 _STANDARD_ERRORS = 4.0
 _LEARNING_DISTANCE = 0.05
@@ -26,7 +26,7 @@ _LEARNING_NOTE = (
 )
 
 
-def plan(solution: Solution) -> Plan:
+def plan(solution: Solution, replicate: Callable[..., Sample]) -> Plan:
     """Cross-sections of 2 to 200 households of each age."""
     limits, fine = solution.statistics, solution.refined()
     prices, shops = solution.prices, solution.scenario.retailers
@@ -40,7 +40,7 @@ def plan(solution: Solution) -> Plan:
     }
     statistics = {name: Statistic(name, limits[name], errors[name]) for name in COMPARED}
     statistics["paid_distribution"] = Statistic(
-        "paid_distribution", prices.paid_cdf(cuts(solution)), sales_error
+        "paid_distribution", prices.paid_cdf(decile_prices(solution)), sales_error
     )
     statistics["profit_by_price"] = Statistic("profit_by_price", 1.0, sales_error)
     chosen = [statistics[name] for name in statistics if name not in _constant(solution)]
@@ -52,7 +52,7 @@ def plan(solution: Solution) -> Plan:
         checks = partial(_settled, solution)
     ladder = [size * solution.scenario.parameters.lifespan for size in (2, 20, 200)]
     lives = solution.with_population(agents={"start": "birth", "years": 1})
-    return Plan(chosen, ladder, 32, checks, partial(_measure, lives), notes)
+    return Plan(chosen, ladder, 32, checks, partial(replicate, lives), notes)
 
 
 def _constant(solution: Solution) -> set[str]:
@@ -63,14 +63,6 @@ def _constant(solution: Solution) -> set[str]:
     if solution.scenario.retailers.count == 1 or solution.scenario.parameters.frictionless:
         names |= {"mean_paid_price", "paid_distribution", "profit_by_price"}
     return names
-
-
-def _measure(
-    solution: Solution, agents: int, seed: int, engine: Engine, replication: int
-) -> Sample:
-    return sample(
-        solution, simulate(solution, agents, seed, replication=replication, engine=engine)
-    )
 
 
 def _equal_profit(grid_error: float, agents: int, samples: Samples, seed: int) -> Sequence[Check]:
@@ -102,3 +94,9 @@ def _settled(solution: Solution, agents: int, samples: Samples, seed: int) -> Se
         f"the equilibrium's; {_LEARNING_DISTANCE} is allowed."
     )
     return [Check("learned prices", distance <= _LEARNING_DISTANCE, detail)]
+
+
+def decile_prices(solution: Solution) -> Floats:
+    """Prices near the deciles of quotes, each halfway in rank between two equilibrium shops."""
+    count = solution.scenario.retailers.count
+    return solution.prices.quoted_quantile(np.round(np.arange(1, 10) / 10 * count) / count)

@@ -1,12 +1,15 @@
-"""What `solve` shows of the storage model."""
+"""What `solve` and `simulate` show of the storage model."""
 
 import math
 
 import numpy as np
 import pandas as pd
 
+from abm.storage.simulation import REPORTS
 from equilibrium.storage import Solution, forecast
-from experiments.output.charts import Chart, Layer, Line, Panel, Points, Rule
+from experiments.models.adapter import bands
+from experiments.montecarlo import Samples
+from experiments.output.charts import Band, Chart, Layer, Line, Panel, Points, Rule, Shade
 from experiments.output.findings import Findings
 
 
@@ -153,3 +156,62 @@ def _outlook(solution: Solution) -> Findings:
     title = f"The forward equation, from {path.regime} with a stock of {path.stock:g}"
     table = forecast(solution, path.horizon * np.linspace(0, 1, 61) ** 2).moments
     return Findings(tables={"forecast": table}, charts=[Chart("forecast", title, panels)])
+
+
+def summarise(solution: Solution, agents: int, samples: Samples) -> Findings:
+    """A market beside the continuum, or independent economies beside the forward equation."""
+    found = Findings()
+    if "market_stock_gap" in samples:
+        found += _sample_path(solution, agents, samples)
+    if "economies_mean_stock" in samples:
+        found += _beside_forecast(solution, agents, samples)
+    return found
+
+
+def _sample_path(solution: Solution, agents: int, samples: Samples) -> Findings:
+    times = np.linspace(0, solution.scenario.path.horizon, REPORTS)
+    table, panels = pd.DataFrame({"time": times, "crisis": samples["crisis"][0] > 0}), []
+    changes = np.flatnonzero(np.diff(samples["crisis"][0], prepend=0, append=0))
+    edges = times[np.minimum(changes, REPORTS - 1)].tolist()
+    spans = list(zip(edges[::2], edges[1::2], strict=True))
+    for name in ("stock", "price"):
+        table[f"{name}_limit"] = samples[f"limit_{name}"][0]
+        table[name] = table[f"{name}_limit"] + samples[f"market_{name}_gap"][0]
+        layers: list[Layer] = [
+            Shade(spans, "crisis"),
+            Line("path", "time", name, label=f"{agents:,} traders", color=0),
+            Line("path", "time", f"{name}_limit", "dashed", label="continuum", color=6),
+        ]
+        room = (0, 1.4 * table[name].max() or 1)  # for the legend
+        panels.append(Panel(name.capitalize(), "time", name, layers, y_range=room))
+    gap = np.sqrt(np.mean(samples["market_stock_gap"] ** 2))
+    summary = (
+        f"On the same path of regimes, a market of {agents:,} traders misses the continuum's "
+        f"stock by {gap:.3g} (root mean square). Its averages run from time 0 to {times[-1]:g}, "
+        "so they are not the stationary values."
+    )
+    chart = Chart(
+        "sample_path", "One market beside the continuum", panels, "The first replication."
+    )
+    return Findings([summary], {"stock_gap": gap}, {"path": table}, [chart])
+
+
+def _beside_forecast(solution: Solution, agents: int, samples: Samples) -> Findings:
+    limit, panels = forecast(solution).moments, []
+    table = limit.assign(**bands(samples, [f"economies_{name}" for name in OUTLOOK]))
+    for name, (title, unit) in OUTLOOK.items():
+        ours = f"economies_{name}"
+        layers: list[Layer] = [
+            Line("economies", "time", name, label="forward equation", color=6),
+            Band("economies", "time", f"{ours}_low", f"{ours}_high", color=0),
+            Points("economies", "time", ours, label=f"{agents:,} economies", color=0),
+        ]
+        panels.append(Panel(title, "time", unit, layers))
+    gap = np.sqrt(np.mean((samples["economies_mean_stock"] - limit["mean_stock"].to_numpy()) ** 2))
+    summary = (
+        f"The mean stock of {agents:,} independent economies misses the forward equation's by "
+        f"{gap:.3g} (root mean square)."
+    )
+    caption = "Bands hold 90% of the replications."
+    chart = Chart("economies", "Independent economies beside the forward equation", panels, caption)
+    return Findings([summary], {"forecast_gap": gap}, {"economies": table}, [chart])

@@ -9,7 +9,7 @@ import pandas as pd
 from abm.shopping import household_years, simulate
 from empirics.pass_through import fit_pass_through
 from equilibrium.shopping import PriceDistribution, Scenario, Solution, calibrate, solve
-from experiments.models.shopping.report import choices, portrait
+from experiments.models.shopping.report import choices, limit_figures
 from experiments.output.charts import Chart, Line, Panel, Points
 from experiments.output.findings import Findings
 from experiments.replication.papers import shopping_data
@@ -155,7 +155,7 @@ def _price_figures(solution: Solution) -> Findings:
         "lotteries": pd.concat(lotteries, ignore_index=True),
         "searchers": _searchers(solution),
     }
-    return Findings(tables=tables, charts=_charts()) + portrait(solution, agents=False)
+    return Findings(tables=tables, charts=_charts()) + limit_figures(solution, agents=False)
 
 
 def _searchers(solution: Solution) -> pd.DataFrame:

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from empirics import gini, lorenz
+from empirics import gini
 from empirics.pass_through import fit_pass_through
 from empirics.reading import read_table
 from empirics.regression import Regression
 from empirics.time_use import DiaryColumns, TimeUseResult, fit_time_use, survey
 from empirics.time_use.people import People, weighted_quantiles
-from equilibrium.shopping.inequality import Lorenz
 from experiments.output.charts import Chart, Layer, Panel, Points, Rule
 from experiments.output.findings import Findings
 from stockout import InputError, StockoutWarning
+from stockout.lorenz import lorenz_curve
 
 _YEARS, _AGES = (2003, 2015), (22, 74)
 # The R package's tables, or BLS's files from 2003 to 2015 or later; no extract or single year.
@@ -169,9 +169,8 @@ def _inequality(file: Path) -> Findings:
         raise InputError(f"{file}: needs both working and retired households aged 25 to 90")
     found, means = {}, {}
     for variable in ("spending", "wealth"):
-        curve = lorenz(people[variable], people["weight"])
-        shares = Lorenz(curve["population"].to_numpy(), curve["share"].to_numpy()).shares()
         found[f"{variable}_gini"] = gini(people[variable], people["weight"])
+        shares = lorenz_curve(people[variable].to_numpy(), people["weight"].to_numpy()).shares()
         found |= {f"{variable}_{group}": share for group, share in shares.items()}
     for flag, group in enumerate(("working", "retired")):
         own = people[people["retired"] == flag]

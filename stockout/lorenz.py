@@ -20,15 +20,16 @@ GROUPS = {
 
 
 class Lorenz(NamedTuple):
-    """The `held` share of a total that the poorest share `people` holds."""
+    """The `held` share of a `total` that the poorest share `people` holds, at each corner."""
 
     people: Floats
     held: Floats
+    total: float
 
     def gini(self) -> float:
         return float(1 - 2 * np.trapezoid(self.held, self.people))
 
-    def at(self, people: Floats) -> Floats:
+    def at(self, people: Floats | float) -> Floats:
         return np.interp(people, self.people, self.held)
 
     def shares(self) -> dict[str, float]:
@@ -36,19 +37,19 @@ class Lorenz(NamedTuple):
         return {name: np.ptp(self.at(np.array(span))) for name, span in GROUPS.items()}
 
 
-def lorenz(values: Floats, mass: Floats | None = None) -> Lorenz:
+def lorenz_curve(values: Floats, mass: Floats | None = None) -> Lorenz:
     """The curve of `values`. A total that is not positive counts as equally shared."""
     if mass is None:
         people, held = np.arange(1.0, len(values) + 1), np.cumsum(np.sort(values))
     else:
         order = np.argsort(values, kind="stable")
         people, held = np.cumsum(mass[order]), np.cumsum((mass * values)[order])
-    if held[-1] <= 0:
-        held = people
-    return Lorenz(np.append(0, people / people[-1]), np.append(0, held / held[-1]))
+    total = float(held[-1])
+    held = held if total > 0 else people
+    return Lorenz(np.append(0, people / people[-1]), np.append(0, held / held[-1]), total)
 
 
-def tabulate(curves: dict[str, Lorenz], points: int) -> pd.DataFrame:
+def lorenz_table(curves: dict[str, Lorenz], points: int) -> pd.DataFrame:
     """Named curves at even shares of households."""
     people = np.linspace(0, 1, points)
     held = {name: curve.at(people) for name, curve in curves.items()}

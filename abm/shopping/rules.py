@@ -24,7 +24,7 @@ LEAST_CASH = 0.1
 """The share of its income that a household can plan on, however large its overdraft."""
 
 
-class Terms(NamedTuple):
+class CohortInputs(NamedTuple):
     """What a cohort takes as given in one year."""
 
     median_income: float
@@ -38,7 +38,7 @@ class Terms(NamedTuple):
     purchases: int
 
 
-class Keys(NamedTuple):
+class StreamKeys(NamedTuple):
     """The streams of draws."""
 
     permanent: int
@@ -67,8 +67,8 @@ def earn_and_plan(
     start: int,
     stop: int,
     year: int,
-    keys: Keys,
-    terms: Terms,
+    keys: StreamKeys,
+    inputs: CohortInputs,
     rule: Floats,
     assets: Floats,
     states: Floats,
@@ -78,18 +78,18 @@ def earn_and_plan(
     top = menu.spending[-1]
     for agent in range(start, stop):
         own, lasting, passing = households[:, agent], 0.0, 0.0
-        if terms.permanent_deviation > 0:
-            lasting = terms.permanent_deviation * normal(keys.permanent, agent, year)
-        if terms.transitory_deviation > 0:
-            passing = terms.transitory_deviation * normal(keys.transitory, agent, year)
-        income = terms.median_income * math.exp(own[STATE] + lasting + passing)
-        own[STATE] += lasting + passing * terms.is_last_working_year
-        cash = max(terms.gross_interest * own[ASSETS] + income, LEAST_CASH * income)
+        if inputs.permanent_deviation > 0:
+            lasting = inputs.permanent_deviation * normal(keys.permanent, agent, year)
+        if inputs.transitory_deviation > 0:
+            passing = inputs.transitory_deviation * normal(keys.transitory, agent, year)
+        income = inputs.median_income * math.exp(own[STATE] + lasting + passing)
+        own[STATE] += lasting + passing * inputs.is_last_working_year
+        cash = max(inputs.gross_interest * own[ASSETS] + income, LEAST_CASH * income)
         planned = min(plan_spending(rule, assets, states, own[STATE], cash), top)
         node, weight = locate(planned, top, len(menu.spending))
         search = read(menu.search, node, weight)
-        expected_price = terms.captive_price - search * terms.search_benefit
-        own[CONSUMPTION] = planned / (terms.gross_tax * expected_price)
+        expected_price = inputs.captive_price - search * inputs.search_benefit
+        own[CONSUMPTION] = planned / (inputs.gross_tax * expected_price)
         own[SEARCH], own[EFFORT] = search, read(menu.effort, node, weight)
         own[INCOME], own[PERMANENT_SHOCK], own[TRANSITORY_SHOCK] = income, lasting, passing
 
@@ -101,7 +101,7 @@ def shop(
     stop: int,
     year: int,
     key: int,
-    terms: Terms,
+    inputs: CohortInputs,
     prices: Floats,
     sold: Floats,
 ) -> None:
@@ -109,7 +109,7 @@ def shop(
 
     `prices` and `sold` have a row for each purchase of the year, or one row for all.
     """
-    count, shops = terms.purchases, prices.shape[1]
+    count, shops = inputs.purchases, prices.shape[1]
     stride = shops if len(prices) > 1 else 0
     quotes, sales = prices.ravel(), sold.ravel()
     firsts, seconds = np.empty(count, np.uint32), np.empty(count, np.uint32)
@@ -128,5 +128,5 @@ def shop(
             sales[seller] += lot
             total += quotes[seller]
         own[PRICE], own[COMPARED] = total / count, compared * lot
-        own[SPENDING], own[WEALTH] = terms.gross_tax * total * lot, own[ASSETS]
-        own[ASSETS] = terms.gross_interest * own[ASSETS] + own[INCOME] - own[SPENDING]
+        own[SPENDING], own[WEALTH] = inputs.gross_tax * total * lot, own[ASSETS]
+        own[ASSETS] = inputs.gross_interest * own[ASSETS] + own[INCOME] - own[SPENDING]

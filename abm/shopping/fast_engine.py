@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from abm.shopping.households import ASSETS, FIELDS, STATE, Keys, Terms, earn_and_plan, shop
 from abm.shopping.retailers import Shops
+from abm.shopping.rules import ASSETS, FIELDS, STATE, CohortInputs, StreamKeys, earn_and_plan, shop
 from abm.streams import stream_key, uniforms
 from equilibrium.shopping import Solution
 from equilibrium.shopping.scenario import FIRST_AGE
@@ -29,11 +29,13 @@ class Market:
         self.columns = dict(zip(FIELDS, self.households, strict=True))
         self.shops = Shops(self.scenario, solution.prices, seed, replication)
         self.year = -1
-        self._keys = Keys(*(stream_key(seed, replication, purpose) for purpose in Keys._fields))
-        self._terms = list(_terms(solution))
+        self._keys = StreamKeys(
+            *(stream_key(seed, replication, purpose) for purpose in StreamKeys._fields)
+        )
+        self._inputs = list(_inputs(solution))
         if self.scenario.agents.start == "birth":
             for year in range(1 - life, 0):
-                self._live(year)
+                self._run_year(year)
         else:
             ranks = uniforms(stream_key(seed, replication, "start"), agents, 0)
             for age, start, stop in self._cohorts(0):
@@ -43,7 +45,7 @@ class Market:
     def advance(self) -> dict[str, float]:
         """Live one more year, and return its accounts."""
         self.year += 1
-        units_sold, revenue = self.shops.book(self._live(self.year))
+        units_sold, revenue = self.shops.record_sales(self._run_year(self.year))
         total = dict(zip(FIELDS, self.households.sum(axis=1), strict=True))
         oldest = (self.lifespan - 1 - self.year) % self.lifespan
         estates = self.columns["assets"][self.bounds[oldest] : self.bounds[oldest + 1]].sum()
@@ -102,7 +104,7 @@ class Market:
             if bounds[cohort] < bounds[cohort + 1]:
                 yield (cohort + year) % self.lifespan, bounds[cohort], bounds[cohort + 1]
 
-    def _live(self, year: int) -> Floats:
+    def _run_year(self, year: int) -> Floats:
         """Let every cohort earn and shop. Returns the units sold, by date and shop."""
         draw, policy = year + self.lifespan, self.solution.economy.policy
         prices = self.shops.post(draw)
@@ -110,14 +112,14 @@ class Market:
         for age, start, stop in self._cohorts(year):
             if age == 0:
                 self.households[: ASSETS + 1, start:stop] = 0.0
-            cohort, terms = (self.households, start, stop, draw), self._terms[age]
+            cohort, inputs = (self.households, start, stop, draw), self._inputs[age]
             rule = policy.spending[age], policy.assets, policy.states, policy.menu(age)
-            earn_and_plan(*cohort, self._keys, terms, *rule)
-            shop(*cohort, self._keys.purchase, terms, prices, sold)
+            earn_and_plan(*cohort, self._keys, inputs, *rule)
+            shop(*cohort, self._keys.purchase, inputs, prices, sold)
         return sold
 
 
-def _terms(solution: Solution) -> Iterator[Terms]:
+def _inputs(solution: Solution) -> Iterator[CohortInputs]:
     process, scenario = solution.economy.grids.process, solution.scenario
     common = (
         1.0 + scenario.parameters.interest_rate,
@@ -128,4 +130,6 @@ def _terms(solution: Solution) -> Iterator[Terms]:
     )
     for age, median in enumerate(process.median):
         is_last = age == process.working_years - 1
-        yield Terms(median, process.permanent[age], process.transitory[age], is_last, *common)
+        yield CohortInputs(
+            median, process.permanent[age], process.transitory[age], is_last, *common
+        )
