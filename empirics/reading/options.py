@@ -18,6 +18,7 @@ class ReadOptions:
     separator: str | None = None  # one character, or "tab" or "space"
     decimal: str | None = None  # "." or ","
     date_order: str | None = None  # "dmy" or "mdy", for dates like 01/02/2024
+    date_numbers: str | None = None
     header_row: int | None = None  # the row of column names, counted from 1
     sheet: str | int | None = None  # a workbook's sheet, by name or counted from 1
     member: str | None = None  # the file to take from a zip archive

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from empirics.reading.days import parse_days
+from empirics.reading.calendar import read_dates
 from empirics.reading.header import column_names, name_key
 from empirics.reading.numbers import BadCell, parse_numbers
 from empirics.reading.options import AUTOMATIC, Dialect, ReadOptions
@@ -65,6 +65,7 @@ class Table:
     skipped: Counter[str] = field(default_factory=Counter)
     options: ReadOptions = AUTOMATIC
     habits: Dialect = field(default_factory=Dialect)
+    captions: list[list[str]] = field(default_factory=list, kw_only=True)
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, options: ReadOptions = AUTOMATIC) -> "Table":
@@ -120,6 +121,20 @@ class Table:
     def take(self, rows: Any) -> "Table":
         """The rows at these positions, or where a mask is true. They keep their numbers."""
         return dataclasses.replace(self, frame=self.frame.iloc[rows])
+
+    def only(self, place: int) -> "Table":
+        """One column.
+
+        Parameters
+        ----------
+        place : int
+            Its position in `frame`, from 0.
+
+        Returns
+        -------
+        Table
+        """
+        return dataclasses.replace(self, frame=self.frame.iloc[:, [place]])
 
     def where(self, position: int) -> str:
         """The file and row of a position, for a message."""
@@ -212,8 +227,9 @@ class Table:
         """A column of dates as days since 1970, with NaN where one is missing."""
         places, names = self.labels(column)
         with self._naming_rows(column, places):
-            days = parse_days(list(map(str, names)), self.options.date_order, self.habits)
-        return np.append(days, np.nan)[places]
+            stated = self.options.date_order, self.options.date_numbers
+            dates = read_dates(names, f"{self.name}, column '{column}'", *stated)
+        return np.array([*(date.day for date in dates), np.nan])[places]
 
     def check_unique(self, keys: Mapping[str, np.ndarray]) -> None:
         """Refuse two rows that agree in all `keys`, which map columns to their parsed values."""

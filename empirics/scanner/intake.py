@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from empirics.reading import Table
-from empirics.reading.days import day_number
+from empirics.reading.calendar import readings_of
 from empirics.reading.table import Label, is_text, label_order
 from empirics.scanner.columns import Catalogue, ScannerColumns, family_of
 from empirics.scanner.shelf import Shelf, Ticket
@@ -223,5 +223,5 @@ def _holds_dates(column: pd.Series) -> bool:
     texts = [str(cell).strip().removesuffix(".0") for cell in first]
     if not is_text(column) and len(texts[0]) != 8:
         return False
-    dated = [any(np.isfinite(day_number(text, way)) for way in ("dmy", "mdy")) for text in texts]
-    return 2 * sum(dated) > len(dated)
+    dated = [not text.isdigit() or len(text) == 8 for text in texts if readings_of(text)]
+    return 2 * sum(dated) > len(texts)

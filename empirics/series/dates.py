@@ -1,199 +1,247 @@
-"""Read dates, however they are spelled, as quarters or months."""
+"""Dates as a pandas index: its frequency, its order, and the rows that a date or a range names."""
 
+import datetime
 import re
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from contextlib import suppress
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from empirics.reading import calendar
+from empirics.reading.calendar import EXAMPLES, MONTHS_IN, Date, is_date
+from empirics.reading.numbers import BadCell
 from stockout import InputError, StockoutWarning
 
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_YEAR, _NAME = r"(?P<year>\d{4})", rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?"
-_SPELLINGS = [
-    re.compile(pattern + r"(?:[ t]\d\d?:\d\d.*)?")
-    for pattern in (
-        r"(?P<year>\d{4,6})[-:./ ]?q(?P<quarter>[1-4])",  # simulations run past the year 9999
-        rf"(?:q|(?=\dq))(?P<quarter>[1-4])q?[-:./ ]?{_YEAR}",
-        rf"{_YEAR}[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
-        r"(?P<year>\d{4,6})(?:-|/|[-: ]?m)(?P<month>\d\d?)",
-        rf"{_YEAR}:(?P<part>\d\d?)",
-        rf"(?P<first>\d\d?)[-/](?P<second>\d\d?)[-/]{_YEAR}",
-        rf"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?{_YEAR}",
-        rf"(?P<month>\d\d?)[-/]{_YEAR}",
-        rf"(?:\d\d?[-. ]*)?{_NAME}[-, ]*(?:\d\d?[-, ]+)?{_YEAR}",
-        rf"{_YEAR}[- ]{_NAME}",
-        r"(?P<year>(?:1[789]|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)?",
-    )
-]
-_SHORT_YEAR = re.compile(r"(\d\d?([-/.])\d\d?\2|(?:\d\d?-)?[A-Za-z]{3}-)(\d\d)")
-EXAMPLES = "1947Q1, 1947-01, 1947-01-01 or 3/1/1959"
+UNITS = {"D": "day", "W": "week", "M": "month", "Q": "quarter", "Y": "year"}
+_WEEKDAYS = ("THU", "FRI", "SAT", "SUN", "MON", "TUE", "WED")  # 1970 began on a Thursday
+_LONGEST_HOLIDAY = 11  # days between two trading days
+_Data = TypeVar("_Data", pd.Series, pd.DataFrame)
 
 
-def read_date(label: Any, *, otherwise: bool = False) -> tuple[int, int] | None:
-    """A date's first month, counted from January 1970, and its length in months.
-
-    With `otherwise`, 3/1/1959 is in January, not March, and 1947:2 is a quarter, not a month.
-    """
-    if isinstance(label, pd.Period) and label.freqstr[0] in "QM":
-        first, last = (label.asfreq("M", end).ordinal for end in ("start", "end"))
-        return first, last - first + 1
-    text = " ".join(str(label).lower().split())
-    found = next(filter(None, (spelling.fullmatch(text) for spelling in _SPELLINGS)), None)
-    if found is None:
-        return None
-    parts = {
-        key: _MONTHS.index(value) + 1 if key == "name" else int(value)
-        for key, value in found.groupdict().items()
-        if value
-    }
-    if "first" in parts:
-        parts["month"], parts["day"] = (parts["first"], parts["second"])[:: -1 if otherwise else 1]
-    if "part" in parts:
-        parts["quarter" if otherwise else "month"] = parts["part"]
-    length = 3 if "quarter" in parts else 1
-    month = 3 * parts["quarter"] - 2 if length == 3 else parts.get("month", parts.get("name", 0))
-    if not (1 <= month <= 12 and 1 <= parts.get("day", 1) <= 31):
-        return None
-    return 12 * (parts["year"] - 1970) + month - 1, length
+def days_as_periods(days: Any, frequency: Any = "D") -> pd.PeriodIndex:
+    """The periods that hold these days, which count from 1970."""
+    return pd.PeriodIndex.from_ordinals(days, freq="D").asfreq(frequency)
 
 
-def is_date(label: Any) -> bool:
-    """Whether either reading makes a date of `label`."""
-    return bool(read_date(label) or read_date(label, otherwise=True))
+def read_labels(
+    labels: Sequence[Any], where: str, order: str | None = None, numbers: str | None = None
+) -> list[Date]:
+    """As `calendar.read_dates`, with an error that quotes the label."""
+    try:
+        return calendar.read_dates(labels, where, order, numbers)
+    except BadCell as bad:
+        raise InputError(f"{where}: '{labels[bad.position]}' {bad.cause}") from None
 
 
-def with_centuries(labels: list[Any], where: str = "") -> list[Any]:
-    """Complete two-digit years, as in 3/1/59, so that the last falls in 1950 to 2049.
-
-    That is a guess, so it warns if `where` names the dates.
-    """
-    found = [match for label in labels if (match := _SHORT_YEAR.fullmatch(str(label).strip()))]
-    if not found or len(found) < len(labels):
-        return labels
-    years = np.unwrap([int(match[3]) for match in found], period=100)
-    years += (2049 - years.max()) // 100 * 100
-    if where:
-        message = f"{where}: two-digit years were read as {years.min()} to {years.max()}"
-        warnings.warn(message, StockoutWarning, stacklevel=2)
-    return [f"{match[1]}{year}" for match, year in zip(found, years, strict=True)]
+def as_periods(dates: Sequence[Date], labels: Sequence[Any], where: str) -> pd.PeriodIndex:
+    """Periods in the order of `dates`, as long as their spelling or their spacing shows."""
+    days, unit = np.array([date.day for date in dates], dtype=np.int64), dates[0].unit
+    for label, date in zip(labels, dates, strict=True):
+        if date.unit != unit and {date.unit, unit} != {"D", "M"}:
+            raise InputError(
+                f"{where}: '{labels[0]}' and '{label}' mix {UNITS[unit]}s and {UNITS[date.unit]}s; "
+                "use one frequency"
+            )
+    distinct = np.unique(days)
+    steps, months = np.diff(distinct), np.diff(calendar.month_of(distinct))
+    usual = np.median(steps) if len(steps) else 91
+    if unit == "W":
+        return days_as_periods(days, "W-SUN")
+    if unit in MONTHS_IN or usual > 28 or (usual == 28 and months.all()):
+        if unit == "Y" or (len(months) and not (months % 12).any() and unit != "Q"):
+            return days_as_periods(days, "Y")
+        return days_as_periods(days, "M" if (months % 3).any() else "Q")
+    # A week ends on the weekday of its dates, or of the latest one that a holiday moved them to.
+    for weekday in np.argsort(-np.bincount(days % 7), kind="stable") if usual >= 6 else ():
+        weeks = days_as_periods(days, f"W-{_WEEKDAYS[weekday]}")
+        if weeks.nunique() == len(distinct):
+            return weeks
+    return days_as_periods(days)
 
 
 def to_periods(labels: Sequence[Any], where: str, order: str | None = None) -> pd.PeriodIndex:
-    """Quarters or months for dates that rise throughout or fall throughout.
+    """The period of each label."""
+    return as_periods(read_labels(labels, where, order), labels, where)
 
-    Of the two readings of an ambiguous spelling, the one that gives a regular calendar is taken,
-    unless `order` is "mdy" or "dmy".
+
+def _holds_dates(index: pd.Index) -> bool:
+    if not len(index) or isinstance(index, pd.MultiIndex):
+        return False
+    if index.dtype.kind not in "iuf":
+        return isinstance(index[0], str | datetime.date | pd.Period) and is_date(index[0])
+    if index.name is not None and not calendar.DATE_NAME.search(str(index.name).lower()):
+        return False
+    if index.min() >= 1700 and index.max() <= 2100:
+        return True
+    # Codes such as 200012 and 200101; but steps of one throughout are a count.
+    return index.max() - index.min() >= len(index) and all(map(is_date, index))
+
+
+def calendar_of(index: pd.Index, where: str = "the index") -> pd.PeriodIndex | None:
+    """The periods of any index of dates, in its order; None if it holds none, or times of day."""
+    if isinstance(index, pd.PeriodIndex):
+        if index.freqstr == "B":
+            return index.asfreq("D")
+        return index if index.freqstr[0] in UNITS else None
+    if isinstance(index, pd.MultiIndex) and index.nlevels == 2:
+        year, part = (str(name).lower() for name in index.names)
+        if year == "year" and part in ("quarter", "month", "week"):
+            return to_periods([f"{a}{part[0]}{b}" for a, b in index], where)
+    if isinstance(index, pd.DatetimeIndex) and len(index):
+        if index.hasnans:
+            raise InputError(f"{where}: a date is missing; give it, or drop the row")
+        days = index.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64)
+        if len(set(days)) < index.nunique():
+            return None
+        return as_periods([Date(day, "D") for day in days], index, where)
+    return to_periods(list(index), where) if _holds_dates(index) else None
+
+
+def in_order(data: _Data, where: str) -> _Data:
+    """`data` oldest first, with dates as periods. A repeated or skipped period is refused.
+
+    Whole years, and the Timestamps of days and weeks, keep their labels. Days may skip holidays.
     """
-    ways = [order == "dmy"] if order and ":" not in str(labels[0])[:5] else [False, True]
-    readings = [[read_date(label, otherwise=way) for label in labels] for way in ways]
-    dates = min(readings, key=_irregularity)
-    if None in dates:
-        label = labels[dates.index(None)]
-        raise InputError(f"{where}: '{label}' is not a date; write dates like {EXAMPLES}")
-    months, lengths = np.array(dates, dtype=np.int64).reshape(-1, 2).T
-    if len(set(lengths)) > 1:
-        odd = labels[int(np.argmax(lengths != lengths[0]))]
+    index, periods = data.index, calendar_of(data.index, where)
+    if periods is None:
+        if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+            return data.sort_index(kind="stable")
+        if index.dtype.kind in "iu" and calendar.has_regular_jump(np.sort(index)):
+            raise InputError(
+                f"{where}: the index jumps at regular intervals, as a code for dates does; "
+                f"give dates like {EXAMPLES}"
+            )
+        return data
+    unit = periods.freqstr[0]
+    is_years = index.dtype.kind in "iu" and unit == "Y"
+    if not (is_years or (isinstance(index, pd.DatetimeIndex) and unit in "DW")):
+        data = data.set_axis(periods)
+    order = np.argsort(periods.asi8, kind="stable")
+    periods = periods[order]
+    steps = np.diff(periods.asi8)
+    for row in np.flatnonzero(steps == 0)[:1]:
+        raise InputError(f"{where}: {periods[row]} appears twice; give one row for every period")
+    if unit == "D":
+        warn_of_breaks(periods, where)
+    for row in np.flatnonzero(steps > 1)[: int(unit != "D")]:
         raise InputError(
-            f"{where}: '{labels[0]}' and '{odd}' mix quarters and months; use one frequency"
+            f"{where}: {periods[row + 1]} follows {periods[row]}; give one row for every period"
         )
-    steps = np.diff(months) * (-1 if np.median(np.append(np.diff(months), 1)) < 0 else 1)
-    for row in np.flatnonzero(steps <= 0)[:1]:
-        before, after = labels[row], labels[row + 1]
-        if steps[row] < 0:
-            raise InputError(f"{where}: '{after}' follows '{before}'; sort the rows by date")
-        if str(before) == str(after):
-            raise InputError(f"{where}: the date '{after}' appears twice; keep one row")
-        raise InputError(
-            f"{where}: '{before}' and '{after}' are in the same month; "
-            "average the series to months or quarters first"
-        )
-    if len(steps) > 1 and not (steps % 12).any():
-        raise InputError(f"{where}: the dates are annual; give quarterly or monthly series")
-    if (lengths == 3).any() or not (steps % 3).any():
-        return pd.PeriodIndex.from_ordinals(months // 3, freq="Q")
-    return pd.PeriodIndex.from_ordinals(months, freq="M")
+    return data.iloc[order]
 
 
-def _irregularity(dates: list[tuple[int, int] | None]) -> tuple[int, int]:
-    steps = np.abs(np.diff([date[0] for date in dates if date]))
-    return dates.count(None), min(int((steps != step).sum()) for step in (1, 3))
-
-
-def months_in(index: pd.PeriodIndex) -> int:
-    """The length of a period: 3 or 1."""
-    return 3 if index.freqstr.startswith("Q") else 1
-
-
-def unit_of(index: pd.Index) -> str:
-    """What a period is called."""
-    return {"Q": "quarter", "M": "month"}[index.freqstr[0]] if is_dated(index) else "period"
-
-
-def is_dated(index: pd.Index) -> bool:
-    """Whether `index` holds calendar quarters or months."""
-    return isinstance(index, pd.PeriodIndex) and index.freqstr in ("Q-DEC", "M")
+def warn_of_breaks(days: pd.PeriodIndex, where: str) -> None:
+    """Days are taken as consecutive over weekends and holidays; say so of a longer break."""
+    for row in np.flatnonzero(np.diff(days.asi8) > _LONGEST_HOLIDAY)[:1]:
+        message = f"{where}: {days[row + 1]} follows {days[row]}, and is taken as the next period"
+        warnings.warn(message, StockoutWarning, stacklevel=3)
 
 
 def dated(index: pd.Index, where: str) -> pd.Index:
-    """Quarters or months if `index` holds such dates, else `index`; a skipped one is refused."""
-    if isinstance(index, pd.DatetimeIndex):
-        if len(index) > 1 and 28 <= abs(index[1:] - index[:-1]).min().days <= 92:
-            index = to_periods(list(index), where)
-    elif len(index) and isinstance(index[0], str) and is_date(index[0]):
-        index = to_periods(list(index), where)
-    if isinstance(index, pd.PeriodIndex):
-        for row in np.flatnonzero(np.diff(index.asi8) != 1)[:1]:
-            raise InputError(
-                f"{where}: {index[row + 1]} follows {index[row]}; "
-                "give one row for every period, oldest first"
-            )
-    return index
+    """As `in_order`, for an index that must be oldest first already."""
+    rows = in_order(pd.Series(np.arange(len(index)), index), where)
+    if not rows.is_monotonic_increasing:
+        raise InputError(f"{where}: give one row for every period, oldest first")
+    return rows.index
 
 
-def span_of(label: Any, index: pd.PeriodIndex, what: str) -> tuple[pd.Period, pd.Period]:
+def months_in(index: pd.Index) -> float:
+    """The length of a period, in months."""
+    return 12 / (periods_per_year(index) or 12)
+
+
+def read_date(label: Any) -> tuple[int, int] | None:
+    """A date's first month, counted from January 1970, and its length in months."""
+    date = next(iter(calendar.readings_of(label).values()), None)
+    return date and (int(calendar.month_of(date.day)), MONTHS_IN.get(date.unit, 1))
+
+
+def unit_of(index: pd.Index) -> str:
+    """What a period is called: day, week, month, quarter or year; without dates, period."""
+    periods = calendar_of(index)
+    return "period" if periods is None else UNITS[periods.freqstr[0]]
+
+
+def periods_per_year(index: pd.Index) -> int | None:
+    """1, 4, 12 or 52; for days, 261 if there are no weekends and else 365; None without dates."""
+    if (periods := calendar_of(index)) is None:
+        return None
+    if periods.freqstr == "D":
+        return 365 if (periods.day_of_week > 4).any() else 261
+    return {"W": 52, "M": 12, "Q": 4, "Y": 1}[periods.freqstr[0]]
+
+
+def _date_of(label: Any, what: str, order: str | None, unit: str = "") -> Date:
+    """One date. Without an `order`, 3/1/1959 is in March; among quarters, 1947:2 is a quarter."""
+    found = calendar.readings_of(label)
+    if order and found.keys() & {"dmy", "mdy"}:
+        found = {way: date for way, date in found.items() if way == order}
+    if not found:
+        raise InputError(f"{what}: '{label}' is not a date; write it like {EXAMPLES}")
+    likely = {"Q": "quarter", "W": "week"}.get(unit, "")
+    is_month = "month" in found and re.search(r"[-/]0\d$", str(label))
+    if "dmy" in found and "." in str(label) and not order:
+        likely = "dmy"
+    return found[likely] if likely in found and not is_month else next(iter(found.values()))
+
+
+def period_of(label: Any, what: str, order: str | None = None) -> pd.Period:
+    """The day, week, month, quarter or year that one label names."""
+    date = _date_of(label, what, order)
+    return days_as_periods([date.day], date.unit)[0]
+
+
+def span_of(
+    label: Any, index: pd.PeriodIndex, what: str, order: str | None = None
+) -> tuple[pd.Period, pd.Period]:
     """The first and last period, at the frequency of `index`, of a date or a whole year."""
-    size = months_in(index)
-    date = read_date(label, otherwise=size == 3 and ":" in str(label)) or read_date(label)
-    if re.fullmatch(r"\d{4}", str(label).strip()):
-        date = 12 * (int(label) - 1970), 12
-    if date is None:
-        raise InputError(f"{what}: '{label}' is not a date; write it like 1984, {EXAMPLES}")
-    ends = pd.PeriodIndex.from_ordinals([date[0] // size, (sum(date) - 1) // size], freq=index.freq)
-    return ends[0], ends[1]
+    date = _date_of(label, what, order, index.freqstr[0])
+    first, last = days_as_periods([date.day, calendar.last_day(date)], index.freq)
+    return first, last
 
 
-def positions_of(label: Any, index: pd.Index, what: str) -> tuple[int, int]:
+def positions_of(
+    label: Any, index: pd.Index, what: str, order: str | None = None
+) -> tuple[int, int]:
     """The first and last row of a date, a year, or a range: a pair, or text like 2020Q1..2021Q2.
 
     Dates may lie outside a calendar index. Any other index must hold the labels themselves.
     """
     if isinstance(label, tuple | list) and len(label) == 2:
-        first, last = (positions_of(end, index, what) for end in label)
+        first, last = (positions_of(end, index, what, order) for end in label)
         if first[0] > last[1]:
             raise InputError(f"{what}: {label[0]} comes after {label[1]}; give the earlier first")
         return first[0], last[1]
-    if not is_dated(index):
+    if (periods := calendar_of(index)) is None:
         rows = np.flatnonzero(index == label)
+        if isinstance(index, pd.DatetimeIndex) and isinstance(label, str):
+            with suppress(KeyError):  # a day or a year of finer times
+                rows = np.atleast_1d(np.arange(len(index))[index.get_loc(label)])
         if not len(rows):
             raise InputError(f"{what}: '{label}' is not in the data's index")
         return int(rows[0]), int(rows[-1])
     if isinstance(label, str) and not is_date(label):
         for mark in re.finditer(r"\.\.|[-:]", label):
             ends = label[: mark.start()].strip(), label[mark.end() :].strip()
-            if all(is_date(end) or re.fullmatch(r"\d{4}", end) for end in ends):
-                return positions_of(ends, index, what)
-    start, end = span_of(label, index, what)
-    return start.ordinal - index[0].ordinal, end.ordinal - index[0].ordinal
+            if all(map(is_date, ends)):
+                return positions_of(ends, periods, what, order)
+    start, end = (period.ordinal for period in span_of(label, periods, what, order))
+    known = periods.asi8
+    before = (
+        np.searchsorted(known, start) + min(start - known[0], 0) + max(start - known[-1] - 1, 0)
+    )
+    through = np.searchsorted(known, end, "right") + min(end - known[0] + 1, 0)
+    return int(before), int(through + max(end - known[-1], 0)) - 1
 
 
-def masked_rows(mask: Sequence[Any] | str, index: pd.Index) -> np.ndarray:
+def masked_rows(mask: Sequence[Any] | str, index: pd.Index, order: str | None = None) -> np.ndarray:
     """True in the rows that any date, year or range of `mask` covers."""
     rows = np.zeros(len(index), dtype=bool)
-    for label in [mask] if isinstance(mask, str | int | pd.Period) else mask:
-        first, last = positions_of(label, index, "mask")
+    for label in [mask] if isinstance(mask, str | int | pd.Period | datetime.date) else mask:
+        first, last = positions_of(label, index, "mask", order)
         if last < 0 or first >= len(index):
             raise InputError(f"mask: {label} is outside the sample, {index[0]} to {index[-1]}")
         rows[max(first, 0) : last + 1] = True
@@ -202,11 +250,20 @@ def masked_rows(mask: Sequence[Any] | str, index: pd.Index) -> np.ndarray:
 
 def following(index: pd.Index, count: int) -> pd.Index:
     """The `count` periods after `index`; steps ahead, from 1, if it holds no periods."""
-    if isinstance(index, pd.PeriodIndex):
-        return pd.PeriodIndex.from_ordinals(index.asi8[-1] + np.arange(count) + 1, freq=index.freq)
-    return pd.RangeIndex(1, count + 1)
+    if not isinstance(index, pd.PeriodIndex):
+        return pd.RangeIndex(1, count + 1)
+    later = pd.PeriodIndex.from_ordinals(
+        index.asi8[-1] + np.arange(1, 2 * count + 3), freq=index.freq
+    )
+    return (later[later.day_of_week < 5] if periods_per_year(index) == 261 else later)[:count]
 
 
-def decimal_years(index: pd.PeriodIndex) -> np.ndarray:
+def decimal_years(index: pd.Index) -> np.ndarray:
     """The middle of each period, in years: 1973Q4 is 1973.875."""
-    return 1970 + (index.asi8 + 0.5) * months_in(index) / 12
+    periods = calendar_of(index)
+    if periods is None:
+        raise InputError(f"the index holds no dates; give ones like {EXAMPLES}")
+    if size := MONTHS_IN.get(periods.freqstr[0]):
+        return 1970 + (periods.asfreq("M", "start").asi8 + size / 2) / 12
+    ends = periods.asfreq("D", "start").asi8 + periods.asfreq("D", "end").asi8 + 1
+    return 1970 + ends / 2 / 365.2425

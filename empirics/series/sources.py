@@ -1,45 +1,91 @@
-"""Files of time series: their date columns, and their series by name."""
+"""Files of time series: their series by name, at the frequency that is asked for."""
 
-import dataclasses
 import difflib
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
-from itertools import takewhile
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from empirics.reading import ReadOptions, Source, Table, read_table
-from empirics.reading.header import is_value
-from empirics.series.dates import EXAMPLES, is_date, months_in, to_periods, with_centuries
+from empirics.argument_names import argument
+from empirics.reading.files import Source, each_source, read_table
+from empirics.reading.header import name_key
+from empirics.reading.options import ReadOptions
+from empirics.series.dates import UNITS, calendar_of
+from empirics.series.layouts import DatedTable, dated_table
 from stockout import InputError
 
-_CODE_ROWS = r"(factors|transform):?"  # under the header of FRED-QD and FRED-MD
 _FLAG_WORDS = {"true": 1, "yes": 1, "false": 0, "no": 0}
+_FREQUENCIES = {
+    word: unit for unit, name in UNITS.items() for word in (name, f"{name}ly", unit.lower())
+} | {"daily": "D", "annual": "Y", "a": "Y"}
 
 
-@dataclass(frozen=True, eq=False)
-class _File:
-    table: Table
-    periods: pd.PeriodIndex
+def averaged(series: pd.Series, unit: str) -> pd.Series:
+    """The mean over each whole week, month, quarter or year. Weeks go by their last day."""
+    own, units = series.index.freqstr[0], list(UNITS)
+    if units.index(own) > units.index(unit):
+        raise InputError(
+            f"'{series.name}' has one value a {UNITS[own]}, so it cannot be averaged to "
+            f"{UNITS[unit]}s; choose a lower {argument('frequency')}"
+        )
+    if own == unit != "W" or own == unit == "D":
+        return series
+    periods = series.index.asfreq(unit, "end")
+    groups = series.groupby(periods)
+    means = groups.sum() / groups.count()
+    # Days may start late or end early by a long weekend, and weeks by less than a week.
+    slack = {"D": 3 if unit == "W" else 4, "W": 6}.get(own, 0)
+    first = pd.Series(series.index.asfreq("D", "end" if slack else "start").asi8).groupby(periods)
+    last = pd.Series(series.index.asfreq("D", "end").asi8).groupby(periods)
+    is_whole = groups.count() == groups.size()
+    is_whole &= first.min() - means.index.asfreq("D", "start").asi8 <= slack
+    is_whole &= means.index.asfreq("D", "end").asi8 - last.max() <= slack
+    if not is_whole.any():
+        raise InputError(f"'{series.name}' covers no whole {UNITS[unit]}")
+    return _with_gaps(means[is_whole])
 
-    @property
-    def stem(self) -> str:
-        return PurePath(self.table.name).name.split(".")[0]
 
-    def column(self, column: str, name: str) -> pd.Series:
-        """From its first value to its last, with NaN for what is missing between."""
-        series = pd.Series(self.table.codes(column, _FLAG_WORDS), self.periods, name=name)
-        series = series.dropna().sort_index()
-        if series.empty:
-            raise InputError(f"{self.table.name}: '{column}' has no values; choose another series")
-        steps = np.diff(series.index.asi8)
-        if months_in(series.index) == 1 and len(steps) > 1 and not (steps % 3).any():
-            series.index = series.index.asfreq("Q")  # a quarterly series in a monthly download
-        return series.reindex(pd.period_range(series.index[0], series.index[-1], name="date"))
+def _with_gaps(series: pd.Series) -> pd.Series:
+    """From the first value to the last, with NaN between; but of days, only those observed."""
+    if series.index.freqstr == "D":
+        return series.rename_axis("date")
+    return series.reindex(pd.period_range(series.index[0], series.index[-1], name="date"))
+
+
+def _stem(file: DatedTable) -> str:
+    return PurePath(file.table.name).name.split(".")[0]
+
+
+def _places(file: DatedTable, name: str, *, is_alias: bool) -> list[int]:
+    """The columns called `name`: in the header, or in another of its rows."""
+    key, columns = name_key(name), list(file.table.frame.columns)
+    if not is_alias:
+        found = [n for n, column in enumerate(columns) if name_key(column) == key]
+        return [n for n in found if columns[n] == name] or found
+    return [
+        n
+        for n, aliases in enumerate(file.aliases)
+        if any(key in (name_key(alias), name_key(columns[n] + alias)) for alias in aliases)
+    ]
+
+
+def _series(file: DatedTable, place: int, name: str) -> pd.Series:
+    table = file.table.only(place)
+    column = table.frame.columns[0]
+    series = pd.Series(table.codes(column, _FLAG_WORDS), file.periods, name=name)
+    series = series.dropna().sort_index()
+    if series.empty:
+        raise InputError(f"{table.name}: '{column}' has no values; choose another series")
+    # A download of several series has the dates of the finest.
+    months = np.diff(series.index.asfreq("M").asi8)
+    is_sparse = series.index.freqstr != "D" or (series.index.day == 1).all()
+    if len(months) > 1 and months.all() and is_sparse and series.index.freqstr[0] in "DMQ":
+        unit = "M" if (months % 3).any() else "Q" if (months % 12).any() else "Y"
+        series.index = series.index.asfreq(unit)
+    return _with_gaps(series)
 
 
 class Sources:
@@ -50,16 +96,25 @@ class Sources:
         files: Source | Iterable[Source],
         date_column: str | None = None,
         reading: ReadOptions | None = None,
+        frequency: str | None = None,
     ) -> None:
-        is_many = isinstance(files, Iterable) and not isinstance(files, str | pd.DataFrame)
-        sources: list[Any] = list(files) if is_many else [files]  # type: ignore[arg-type]
-        if not sources:
+        self.reading = reading or ReadOptions()
+        self._unit = _FREQUENCIES.get(str(frequency).lower())
+        if frequency is not None and self._unit is None:
+            raise InputError(
+                f"{argument('frequency')} must be day, week, month, quarter or year, "
+                f"but is {frequency!r}"
+            )
+        tables = [read_table(_with_dates(source), self.reading) for source in each_source(files)]
+        if not tables:
             raise InputError("no data was given; name at least one file")
-        tables = [read_table(_with_dates(source), reading or ReadOptions()) for source in sources]
         if date_column and not any(table.find(date_column) for table in tables):
-            tables[0].column(date_column, option="--date-column")
-        self._files = [_dated(table, date_column and table.find(date_column)) for table in tables]
-        self._used: list[_File] = []
+            tables[0].column(date_column, option=argument("date_column"))
+        self._files = [
+            dated_table(table, date_column and table.find(date_column), self._unit)
+            for table in tables
+        ]
+        self._used: list[DatedTable] = []
 
     def __contains__(self, name: str) -> bool:
         return bool(self._matches(name))
@@ -69,14 +124,11 @@ class Sources:
         matches = self._matches(name)
         if not matches:
             raise InputError(f"there is no series '{name}'; {self._hint(name)}{self.listing()}")
-        first, *others = (file.column(column, name) for file, column in matches)
+        first, *others = (_series(file, place, name) for file, place in matches)
         if not all(first.equals(other) for other in others):
-            places = " and ".join(file.table.name for file, _ in matches)
-            choices = dict.fromkeys(f"{file.stem}.{column}" for file, column in matches)
-            fix = f"write {' or '.join(choices)}" if len(choices) > 1 else "rename one file"
-            raise InputError(f"'{name}' differs between {places}; {fix}")
+            raise InputError(self._ambiguity(name, matches))
         self._used.append(matches[0][0])
-        return first
+        return averaged(first, self._unit) if self._unit else first
 
     def extent(self, frequency: Any) -> tuple[pd.Period, pd.Period]:
         """The first and last row of the files whose series have been asked for."""
@@ -91,17 +143,37 @@ class Sources:
             for file in self._files
         )
 
-    def _matches(self, name: str) -> list[tuple[_File, str]]:
+    def _matches(self, name: str) -> list[tuple[DatedTable, int]]:
         """Exact names outrank loose ones, so that rGDP in one file is not RGDP in another."""
-        found = [(file, column) for file in self._files if (column := file.table.find(name))]
-        found = [(file, column) for file, column in found if column == name] or found
-        prefixed = (file for file in self._files if name.startswith(f"{file.stem}."))
-        own = ((file, file.table.find(name[len(file.stem) + 1 :])) for file in prefixed)
-        return found or [(file, column) for file, column in own if column]
+        for is_alias in (False, True):
+            found = [(f, n) for f in self._files for n in _places(f, name, is_alias=is_alias)]
+            found = [(f, n) for f, n in found if f.table.frame.columns[n] == name] or found
+            found = found or [
+                (file, n)
+                for file in self._files
+                if name.startswith(f"{_stem(file)}.")
+                for n in _places(file, name[len(_stem(file)) + 1 :], is_alias=is_alias)
+            ]
+            if found:
+                return found
+        return []
+
+    @staticmethod
+    def _ambiguity(name: str, matches: list[tuple[DatedTable, int]]) -> str:
+        files = {id(file): file for file, _ in matches}.values()
+        if len(files) > 1:
+            choices = dict.fromkeys(f"{_stem(file)}.{name}" for file in files)
+            fix = f"write {' or '.join(choices)}" if len(choices) > 1 else "rename one file"
+            return f"'{name}' differs between {' and '.join(f.table.name for f in files)}; {fix}"
+        file = matches[0][0]
+        shared = set.intersection(*(set(file.aliases[n]) for _, n in matches))
+        own = [alias for _, n in matches for alias in file.aliases[n] if alias not in shared]
+        fix = f"write one of {', '.join(own[:8])}" if own else "rename all but one"
+        return f"{file.table.name} has {len(matches)} series '{name}'; {fix}"
 
     def _hint(self, name: str) -> str:
         if re.search("[:/]", name):
-            return "write NAME, growth:NAME or ratio:NAME/OTHER; "
+            return "write NAME, growth:NAME, diff:NAME, log:NAME or ratio:NAME/OTHER; "
         names = {column.lower(): column for file in self._files for column in file.table.header}
         nearest = difflib.get_close_matches(name.lower(), names, n=1)
         return f"did you mean '{names[nearest[0]]}'? " if nearest else ""
@@ -110,62 +182,6 @@ class Sources:
 def _with_dates(source: Any) -> Any:
     """Name a DataFrame's index of dates, so that it becomes a column."""
     is_frame = isinstance(source, pd.DataFrame) and source.index.names == [None]
-    has_dates = is_frame and len(source) and is_date(source.index[0])
-    return source.rename_axis("date") if has_dates else source
-
-
-def _describes_columns(row: Iterable[Any]) -> bool:
-    """Whether a row under the header holds FRED-QD's codes, or words such as units."""
-    cells = [str(cell).strip().lower() for cell in row if pd.isna(cell) is not True]
-    if any(re.fullmatch(_CODE_ROWS, cell) for cell in cells):
-        return True
-    with_digits = (cell for cell in cells if re.search(r"\d", cell))
-    return not any(is_value(cell) or is_date(cell) for cell in with_digits)
-
-
-def _dated(table: Table, date_column: str | None) -> _File:
-    top = table.frame.head(3).itertuples(index=False)
-    table = table.take(slice(len(list(takewhile(_describes_columns, top))), None))
-    if not len(table):
-        raise InputError(f"{table.name} has no rows of data; give a table with data")
-    periods = _periods(table, date_column) if date_column else _find_periods(table)
-    # With the date beside the row's number, the table's own errors name both.
-    rows = [f"{row} ({date})" for row, date in zip(table.frame.index, periods, strict=True)]
-    return _File(dataclasses.replace(table, frame=table.frame.set_axis(rows)), periods)
-
-
-def _periods(table: Table, column: str) -> pd.PeriodIndex:
-    cells = table.frame[column]
-    table.refuse(cells.isna().to_numpy(), column, "should be a date; give one, or drop the row")
-    where = f"{table.name}, column '{column}'"
-    return to_periods(with_centuries(list(cells), where), where, table.options.date_order)
-
-
-def _find_periods(table: Table) -> pd.PeriodIndex:
-    calendars, problems = {}, []
-    for column, cells in table.frame.head(12).items():
-        if 2 * sum(is_date(cell) for cell in with_centuries(list(cells))) > len(cells):
-            try:
-                calendars[column] = _periods(table, column)
-            except InputError as problem:
-                problems.append(problem)
-    if calendars:
-        (name, periods), *others = calendars.items()
-        for other in (other for other, theirs in others if not periods.equals(theirs)):
-            raise InputError(
-                f"{table.name}: '{name}' and '{other}' hold different dates; "
-                "name the right one with --date-column"
-            )
-        return periods
-    year, quarter, month = (table.find(word) for word in ("year", "quarter", "month"))
-    if year and (part := month or quarter):
-        labels = zip(table.whole_numbers(year), table.whole_numbers(part), strict=True)
-        mark = "-" if month else "Q"
-        return to_periods([f"{y:.0f}{mark}{number:.0f}" for y, number in labels], table.name)
-    if problems:
-        raise problems[0]
-    raise InputError(
-        f"{table.name} has no column of dates: '{table.frame.columns[0]}' starts with "
-        f"'{table.frame.iloc[0, 0]}'; write or format dates like {EXAMPLES}, "
-        "or set --date-column"
+    return (
+        source.rename_axis("date") if is_frame and calendar_of(source.index) is not None else source
     )

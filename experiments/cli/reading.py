@@ -5,6 +5,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
+from empirics.argument_names import naming_flags
 from experiments.cli.app import _flag
 
 _FLAGS = [
@@ -29,7 +30,8 @@ def reads_tables(function: Callable[..., Any]) -> Callable[..., Any]:
         from empirics.reading import ReadOptions
 
         reading = ReadOptions(**{flag.name: given.pop(flag.name) for flag in _FLAGS})
-        return function(reading=reading, **given)
+        with naming_flags():
+            return function(reading=reading, **given)
 
     *own, options = inspect.signature(function).parameters.values()
     run.__signature__ = inspect.Signature([*own, *_FLAGS, options])  # type: ignore[attr-defined]

@@ -144,7 +144,7 @@ def test_options_settle_what_is_ambiguous(saved, tmp_path):
     path = saved("day;price\n01/02/2024;1.234\n")
     assert read_table(path, ReadOptions(decimal="comma")).numbers("price") == [1234]
     assert read_table(path, ReadOptions(decimal="point")).numbers("price") == [1.234]
-    with pytest.raises(InputError, match=r"row 2.*day or the month.*--date-order"):
+    with pytest.raises(InputError, match=r"row 2.*day or the month.*ReadOptions.date_order"):
         read_table(path).days("day")
     days = [read_table(path, ReadOptions(date_order=way)).days("day")[0] for way in ("mdy", "dmy")]
     assert list(np.array(days, "datetime64[D]").astype(str)) == ["2024-01-02", "2024-02-01"]
