@@ -11,6 +11,7 @@ from stockout import InputError
 from stockout.arrays import Floats
 
 _Turn = tuple[int, int]  # the position, and 1 for a peak or -1 for a trough
+_DEEP = 3  # a deep move is this many times what a shortest phase of ordinary steps would give
 
 
 def bry_boschan(
@@ -51,7 +52,11 @@ def bry_boschan(
         )
     values = series.to_numpy()
     turns = _alternating(_candidates(values, rules[0]), values)
-    _censor(turns, values, rules[1], rules[2])
+    settled = None
+    while turns != settled:  # a turn that one rule drops can expose another
+        settled = list(turns)
+        _check_ends(turns, values, *rules)
+        _censor(turns, values, rules[1], rules[2])
     peaks, troughs = ([row for row, kind in turns if kind == sign] for sign in (1, -1))
     return Chronology(list(series.index[peaks]), list(series.index[troughs]))
 
@@ -81,21 +86,56 @@ def _alternating(turns: list[_Turn], values: Floats) -> list[_Turn]:
     return kept
 
 
+def _check_ends(turns: list[_Turn], values: Floats, window: int, phase: int, cycle: int) -> None:
+    """Drop a first or last turn if a value nearer that end goes beyond it, or its phase is short.
+
+    A turn that is undone only after a whole cycle's time, by a move too near the end to give a
+    candidate, stays; that move's start is the missing turn.
+    """
+    for end, direction in ((0, -1), (-1, 1)):
+        while turns:
+            row, sign = turns[end]
+            outer = sign * (values[row::direction] - values[row])
+            length = len(outer) - 1 - int(outer[::-1].argmin())  # of the unfinished phase
+            other = row + direction * length
+            if outer.max() <= 0:
+                is_short = end and length < phase and len(outer) > window
+                if not is_short or _is_deep(values, row, other, phase):
+                    break
+            elif length >= max(phase, cycle, len(outer) - window) and outer[:length].max() <= 0:
+                turns.insert(len(turns) if end else 0, (other, -sign))
+                break
+            del turns[end]
+
+
+def _is_deep(values: Floats, start: int, end: int, phase: int) -> bool:
+    """Whether a phase is brief and yet far larger than the series' median step around it."""
+    if end - start > phase:
+        return False
+    steps = np.abs(np.diff(values[max(start - 10 * phase, 0) : end + 10 * phase + 1]))
+    return bool(abs(values[end] - values[start]) > _DEEP * phase * np.median(steps[steps > 0]))
+
+
 def _censor(turns: list[_Turn], values: Floats, phase: int, cycle: int) -> None:
-    """Drop the end of a short or wrong-way phase, and the lesser end of a short cycle."""
+    """Drop the end of a short or wrong-way phase, or the lesser end of a short cycle.
+
+    A neighbour of the other kind goes with it, so that no turn is left without its partner.
+    """
+
+    def is_deep(k: int) -> bool:
+        return _is_deep(values, turns[k - 1][0], turns[k][0], phase)
+
     k = 1
     while k < len(turns):
         (row, sign), before = turns[k], turns[k - 1][0]
-        if row - before < phase or sign * (values[row] - values[before]) <= 0:
+        if sign * (values[row] - values[before]) <= 0 or (row - before < phase and not is_deep(k)):
             dropped = k
-        elif k > 1 and row - turns[k - 2][0] < cycle:
+        elif k > 1 and row - turns[k - 2][0] < cycle and not (is_deep(k) or is_deep(k - 1)):
             dropped = k - 2 if sign * values[row] >= sign * values[turns[k - 2][0]] else k
         else:
             k += 1
             continue
-        del turns[dropped]
-        if dropped:
-            turns[dropped - 1 : dropped + 1] = _alternating(
-                turns[dropped - 1 : dropped + 1], values
-            )
+        around = slice(max(dropped - 1, 0), dropped + 2)
+        neighbours = [turn for turn in turns[around] if turn != turns[dropped]]
+        turns[around] = _alternating(neighbours, values) if len(neighbours) == 2 else []
         k = max(dropped - 1, 1)

@@ -23,8 +23,13 @@ def test_a_wave_turns_at_its_extremes():
 @pytest.mark.parametrize(
     ("values", "peaks", "troughs"),
     [
-        ([0, 1, 2, 5, 1, 6, 7, 8, 9], [], [4]),  # the peak is not the highest within two periods
-        ([0, 1, 2, 5, 1, 3, 4, 8, 9], [3], []),  # the phase lasts one period
+        ([0, 1, 2, 5, 1, 6, 7, 8, 9], [], []),  # no peak, and the start lies below the trough
+        ([0, 1, 2, 5, 1, 3, 4, 8, 9], [], []),  # a phase of one period goes with both its turns
+        ([0, 1, 2, 3, 4, -9, -8, -7, -6], [4], [5]),  # unless it is deep
+        ([0, 2, 4, 6, 5, 4, 7], [], []),  # a later value lies above the last peak
+        ([0, 2, 4, 6, 4, 5], [], []),  # the fall has not lasted two periods
+        ([0, 2, 4, 6, 5, 4], [3], []),  # now it has
+        ([3, 4, 5, 4, 3, 4, 5, 6, 7, 8, 9, 0], [2, 10], [4]),  # a crash does not undo the trough
         ([0, 1, 5, 3, 2, 4, 6, 1, 0, 2, 3], [6], [8]),  # a cycle of four keeps its higher peak
         ([0, 1, 5, 5, 5, 2, 1, 2, 3], [4], [6]),  # a plateau turns at its end
         ([0, 1, 2, 2, 2, 2, 2, 3, 4], [], []),  # a pause is no turn
@@ -43,12 +48,27 @@ def test_turns_alternate_last_long_enough_and_mirror(steps, freq):
     for (start, kind), (end, _) in pairwise(turns):
         assert (end - start).n >= phase
         assert series[end] < series[start] if kind == "peak" else series[end] > series[start]
+    for date, kind in turns[-1:]:
+        assert series[date] == (series[date:].max() if kind == "peak" else series[date:].min())
     assert all((b[0] - a[0]).n >= cycle for a, b in zip(turns, turns[2:], strict=False))
     assert cycles.bry_boschan(-series) == cycles.Chronology(found.troughs, found.peaks)
     assert cycles.bry_boschan(np.exp(series / 100)) == found
     for includes_peak in (True, False):
         flag = found.flag(series.index, includes_peak=includes_peak)
         assert cycles.Chronology.from_flag(flag, includes_peak=includes_peak) == found
+
+
+@given(st.integers(0, 9999), st.integers(11, 200), st.sampled_from("QM"))
+def test_with_crashes_too_every_peak_lies_above_its_troughs(seed, size, freq):
+    series = quarterly(np.random.default_rng(seed).standard_cauchy(size).cumsum(), freq=freq)
+    for (start, kind), (end, other) in pairwise(cycles.bry_boschan(series).turns()):
+        assert kind != other and (series[start] > series[end]) == (kind == "peak")
+
+
+def test_a_monthly_crash_keeps_its_trough():
+    steps = np.r_[[0.15] * 62, -1, -14, [0.65] * 30]
+    found = cycles.bry_boschan(quarterly(np.exp(steps.cumsum() / 100), freq="M"))
+    assert [str(date) for date, _ in found.turns()] == ["2005-02", "2005-04"]
 
 
 def test_the_logit_equals_the_two_by_two_table():

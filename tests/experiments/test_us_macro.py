@@ -139,6 +139,20 @@ def test_cycle_statistics(file):
     assert [table["base_odds"], table["odds_ratio"]] == pytest.approx([0.0874, 17.739], abs=0.001)
 
 
+def test_no_end_date_of_us_gdp_leaves_a_false_open_recession(folder):
+    gdp = read_series(folder / "GDPC1.csv", "GDPC1")["GDPC1"]
+    found = cycles.bry_boschan(gdp)
+    assert [str(date) for date, _ in found.turns()[-2:]] == ["2019Q4", "2020Q2"]
+    assert found.flag(gdp.index).mean() == pytest.approx(0.146, abs=5e-4)
+    open_ends = 0
+    for end in gdp.index[12:]:
+        date, kind = cycles.bry_boschan(gdp[:end]).turns()[-1]
+        if kind == "peak":
+            assert date in found.peaks and gdp[date:end].idxmax() == date, end
+            open_ends += 1
+    assert open_ends > 20
+
+
 def test_the_built_in_chronology_is_the_one_in_freds_flags(folder):
     for name, frequency in (("USREC", "month"), ("USRECQ", "quarter")):
         flag = read_series(folder / f"{name}.csv", name, start=1946)[name] == 1
