@@ -8,6 +8,7 @@ import itertools
 import numpy as np
 from scipy.linalg import cho_solve, solve_triangular
 from scipy.stats import invwishart
+from statsmodels.tsa.ar_model import AutoReg
 
 ORDER_BY, TRIES, HELD = 1, 100, 20
 
@@ -23,9 +24,11 @@ class Sampler:
         center, scale = y.mean(axis=0), y.std(axis=0, ddof=1)
         self.prior_means = center + scale * np.array([-1, -1, 0.25, 0.25])[:, None]
         self.mean_precision = np.diag(np.tile(4 / scale**2, 4))
-        cross = np.where(np.eye(self.series), 1, 0.5) * scale[:, None] / scale
+        fits = [AutoReg(column, lags).fit() for column in y.T]
+        shocks = np.array([fit.resid.std(ddof=lags + 1) for fit in fits])
+        cross = np.where(np.eye(self.series), 1, 0.5) * shocks[:, None] / shocks
         self.lag_precision = np.diag(np.kron(0.2 / np.arange(1, lags + 1), cross).ravel() ** -2)
-        self.prior_scatter = np.diag(0.5 * scale**2)
+        self.prior_scatter = np.diag(0.5 * shocks**2)
         self.weights = np.array([[[8, 2], [2, 38]], [[19, 1], [1, 19]]], dtype=float)
         self.moves = self.weights / self.weights.sum(axis=2, keepdims=True)
         self.means = self.prior_means.reshape(2, 2, -1)

@@ -113,8 +113,8 @@ def draw_means(
     precision, shift, draw = np.empty((size, size)), np.empty(size), np.empty(size)
     for j in range(size):
         for k in range(size):
-            precision[j, k] = prior.mean_precision if j == k else 0.0
-        shift[j] = prior.mean_precision * prior.means[j // block, j % series]
+            precision[j, k] = prior.mean_precisions[j % series] if j == k else 0.0
+        shift[j] = precision[j, j] * prior.means[j // block, j % series]
     _add_mean_evidence(sample, state.paths, weights, groups, precision, shift)
     if not factorise(precision):
         return SINGULAR
@@ -261,7 +261,7 @@ def draw_covariance(
     scatter = np.empty((series, series))
     for i in range(series):
         for j in range(series):
-            scatter[i, j] = prior.scatter if i == j else 0.0
+            scatter[i, j] = prior.scatter[i] if i == j else 0.0
     for a in range(regimes):
         _add_residual_scatter(state.lags[a], products[a, b], scatter)
     if not factorise(scatter):

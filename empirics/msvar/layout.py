@@ -33,11 +33,11 @@ class PriorArrays(NamedTuple):
     """The prior of standardised series, and the restrictions."""
 
     means: Floats  # (1 or M, N); one row makes the regimes share their means
-    mean_precision: float
+    mean_precisions: Floats  # (N,)
     lags: Floats  # (N, pN)
     lag_precisions: Floats  # (N, pN)
     degrees: float
-    scatter: float  # times the identity
+    scatter: Floats  # (N,): the diagonal of S0
     transitions: Floats  # (M, M) Dirichlet weights
     volatility_transitions: Floats  # (K, K)
     lag_groups: int  # 1 or M

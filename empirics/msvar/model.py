@@ -220,7 +220,7 @@ class MSVAR:
     def _sampler(self, prior: Prior, known: _Paths, *, is_ordered: bool = True) -> Sampler:
         model, values = self._model, self._standardised(prior)
         sampled = known[0] is None, known[1] is None
-        arrays = prior_arrays(prior, model, is_ordered=is_ordered, sampled=sampled)
+        arrays = prior_arrays(prior, model, values, is_ordered=is_ordered, sampled=sampled)
         starts = starting_paths(self._standardised(Prior()), model)
         paths = [start if path is None else path for start, path in zip(starts, known, strict=True)]
         return Sampler(model, self._sample(values, known), arrays, np.array(paths))

@@ -1,4 +1,4 @@
-"""Priors, stated for series scaled by a centre m_i and a spread d_i."""
+"""Priors, stated for series with a centre m_i, a spread d_i and shocks of size r_i."""
 
 from typing import Annotated, Any, Self
 
@@ -23,7 +23,9 @@ class Prior(Settings):
         None, "m_i, one a series; by default the sample means"
     )
     scale: list[Annotated[float, Field(ge=1e-100, le=1e100)]] | None = setting(
-        None, "d_i, one a series; by default the sample standard deviations"
+        None,
+        "d_i and r_i, one a series, in its units; by default d_i is its standard deviation, and "
+        "r_i that of the residuals of its own autoregression",
     )
     mean_shifts: list[_Shift | list[_Shift]] | None = setting(
         None, "by regime, (E mu_i - m_i) / d_i, for all series or each; by default -1 to 0.25"
@@ -33,12 +35,12 @@ class Prior(Settings):
     lag_sd: float = setting(0.2, "the sd of Phi_1[i, i]", ge=1e-6, le=1e6)
     lag_decay: float = setting(1.0, "lag j's sd is divided by j to this power", ge=0, le=10)
     cross_lag: float = setting(
-        0.5, "the sd of Phi_j[i, k] over that of Phi_j[i, i], times d_k / d_i", ge=1e-6, le=1e6
+        0.5, "the sd of Phi_j[i, k] over that of Phi_j[i, i], times r_k / r_i", ge=1e-6, le=1e6
     )
     covariance_degrees: float | None = setting(
         None, "nu0 of the inverse Wishart law; by default the series plus 2", ge=0, le=1e9
     )
-    covariance_scale: float = setting(0.5, "its S0, over diag(d_i^2)", ge=0, le=1e12)
+    covariance_scale: float = setting(0.5, "its S0, over diag(r_i^2)", ge=0, le=1e12)
     persistence: list[tuple[_Weight, _Weight]] | None = setting(
         None, "by regime, Beta weights of staying and leaving; by default (8, 2), then (38, 2)"
     )
@@ -107,25 +109,43 @@ def scaling(prior: Prior, values: Floats) -> tuple[Floats, Floats]:
 
 
 def prior_arrays(
-    prior: Prior, model: Specification, *, is_ordered: bool, sampled: tuple[bool, bool]
+    prior: Prior,
+    model: Specification,
+    values: Floats,
+    *,
+    is_ordered: bool,
+    sampled: tuple[bool, bool],
 ) -> PriorArrays:
-    """The prior of the standardised series. `sampled` says which chains' paths are drawn."""
+    """The prior of the standardised `values`. `sampled` says which chains' paths are drawn."""
     series, own = len(model.names), np.eye(len(model.names))
     decay = np.arange(1.0, model.lags + 1) ** -prior.lag_decay
-    lag_sds = prior.lag_sd * np.kron(decay, np.where(own, 1.0, prior.cross_lag))
+    shocks = _residual_sds(values, model) if prior.scale is None else np.ones(series)
+    cross = prior.cross_lag * shocks[:, None] / shocks
+    lag_sds = prior.lag_sd * np.kron(decay, np.where(own, 1.0, cross))
     return PriorArrays(
         _mean_shifts(prior, model, is_ordered),
-        prior.mean_sd**-2,
+        np.full(series, prior.mean_sd**-2),
         prior.own_lag_mean * np.eye(series, series * model.lags),
         np.ascontiguousarray(lag_sds**-2),
         float(prior.degrees(series)),
-        float(prior.covariance_scale),
+        prior.covariance_scale * shocks**2,
         _dirichlet_weights(_persistence(prior, model, sampled[0])),
         _dirichlet_weights([prior.volatility_persistence] * model.volatility_regimes),
         model.lag_groups,
         model.order_by if is_ordered else -1,
         *sampled,
     )
+
+
+def _residual_sds(values: Floats, model: Specification) -> Floats:
+    """r_i, from least squares of each series on a constant and its own p lags."""
+    rows, sds = np.flatnonzero(model.used), []
+    for column in values.T:
+        own = column[rows[:, None] - np.arange(model.lags + 1)]
+        own -= own.mean(axis=0)
+        residuals = own[:, 0] - own[:, 1:] @ np.linalg.lstsq(own[:, 1:], own[:, 0])[0]
+        sds.append(residuals.std(ddof=own.shape[1]))
+    return np.array(sds)
 
 
 def _mean_shifts(prior: Prior, model: Specification, is_ordered: bool) -> Floats:

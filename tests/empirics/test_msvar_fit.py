@@ -133,6 +133,19 @@ def test_units_do_not_matter(data):
     assert scaled.min_ess == pytest.approx(plain.min_ess)
 
 
+def test_the_default_prior_leaves_the_shocks_of_series_in_levels_their_size():
+    steps = np.random.default_rng(0).normal([0.6, 0.9], [0.7, 0.3], (160, 2))
+    model = MSVAR(steps.cumsum(axis=0), 1, switching=())
+
+    def variances(prior):
+        draws = quietly(model, prior=prior, draws=200).draws.covariances
+        return np.median(draws, axis=(0, 1, 2)).diagonal()
+
+    assert variances(None) == pytest.approx(steps.var(axis=0), rel=0.2)
+    by_level = Prior(scale=list(steps.cumsum(axis=0).std(axis=0, ddof=1)))
+    assert (variances(by_level) > 4 * steps.var(axis=0)).all()
+
+
 def test_masked_values_change_nothing(data):
     damaged = data.copy()
     damaged.loc["1970Q1":"1970Q4"] = [np.nan, 1e12]
