@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from stockout import InputError
 from stockout.arrays import Floats
-from stockout.lorenz import Lorenz, lorenz_curve
+from stockout.lorenz_curve import Lorenz, lorenz_curve
 
 
 def _vector(values: ArrayLike, what: str) -> Floats:

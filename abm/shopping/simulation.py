@@ -11,7 +11,7 @@ from abm.shopping.retailers import dates
 from abm.shopping.run import Run
 from equilibrium.shopping import Solution
 from stockout.arguments import check_first_argument
-from stockout.lorenz import lorenz_curve, lorenz_table
+from stockout.lorenz_curve import lorenz_curve, lorenz_table
 from stockout.memory import require_memory
 
 _BYTES_PER_HOUSEHOLD = 180

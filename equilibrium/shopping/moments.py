@@ -8,7 +8,7 @@ import pandas as pd
 from equilibrium.shopping.population import Economy
 from equilibrium.shopping.scenario import FIRST_AGE
 from stockout.arrays import Floats
-from stockout.lorenz import Lorenz, lorenz_curve
+from stockout.lorenz_curve import Lorenz, lorenz_curve
 
 
 def statistics(economy: Economy) -> dict[str, float]:

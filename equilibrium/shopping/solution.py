@@ -20,7 +20,7 @@ from equilibrium.shopping.scenario import FIRST_AGE, Scenario
 from stockout.arrays import Floats
 from stockout.display import Displayed
 from stockout.errors import InputError
-from stockout.lorenz import lorenz_table
+from stockout.lorenz_curve import lorenz_table
 
 _TOLERANCE = 1e-6
 _HEADLINE = (

@@ -11,7 +11,7 @@ from equilibrium.shopping.choice import choose, locate, read, spending_limits
 from equilibrium.shopping.fixed_point import crossings, select
 from equilibrium.shopping.income import lattice_normal
 from stockout import InputError, StockoutWarning
-from stockout.lorenz import lorenz_curve
+from stockout.lorenz_curve import lorenz_curve
 
 PUBLISHED = Scenario(parameters={"wage": 14.041, "discount_factor": 0.951})
 SHORT = Scenario(parameters={"lifespan": 12, "working_years": 7}, numerics={"asset_nodes": 60})

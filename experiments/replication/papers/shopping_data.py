@@ -17,7 +17,7 @@ from empirics.time_use.people import People, weighted_quantiles
 from experiments.output.charts import Chart, Layer, Panel, Points, Rule
 from experiments.output.findings import Findings
 from stockout import InputError, StockoutWarning
-from stockout.lorenz import lorenz_curve
+from stockout.lorenz_curve import lorenz_curve
 
 _YEARS, _AGES = (2003, 2015), (22, 74)
 # The R package's tables, or BLS's files from 2003 to 2015 or later; no extract or single year.
