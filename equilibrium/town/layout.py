@@ -40,14 +40,19 @@ def first_reviews(scenario: Scenario) -> Integers:
     return np.maximum(np.ceil(lead + ages - 1e-9), 1).astype(np.int64)
 
 
+def limiting_chains(scenario: Scenario) -> int:
+    """The number of chains, from the first, that set a quota of their own."""
+    share = scenario.retailers.quota_share if scenario.retailers.quota else 0.0
+    return math.floor(share * scenario.retailer_count + 0.5)
+
+
 def _store_keys(scenario: Scenario) -> tuple[Integers, Floats, Floats, Integers, Integers]:
     """By store: its retailer, price, share of normal sales, quota and wave."""
-    count, chains, retailers = scenario.store.count, scenario.retailer_count, scenario.retailers
+    count, chains = scenario.store.count, scenario.retailer_count
     owned = np.diff(np.arange(chains + 1) * count // chains)
     prices, sales = units.posted_prices(scenario, owned.astype(float))
     owner = np.repeat(np.arange(chains), owned)
-    limiting = math.floor(retailers.quota_share * chains + 0.5) if retailers.quota else 0
-    waves = np.arange(count) % scenario.store.waves
+    limiting, waves = limiting_chains(scenario), np.arange(count) % scenario.store.waves
     return owner, prices[owner], sales[owner], CHAIN_QUOTA * (owner < limiting), waves
 
 

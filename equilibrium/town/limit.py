@@ -32,6 +32,23 @@ class Town:
     storage: float
 
 
+def why_no_limit(scenario: Scenario) -> str:
+    """Why large towns of this kind do not tend to `Limit`, and what it is instead; or nothing."""
+    if scenario.learning:
+        return (
+            "a town with [learning] has no limit here, since each run learns its own rule. These "
+            "are the limit's results under the rule that learning starts from; "
+            'shoppers.expectations = "town" solves for an equilibrium instead'
+        )
+    if scenario.store.rule != "whole-order" and layout.delivery_interval(scenario) == 0:
+        return (
+            f'a steady flow of goods under store.rule = "{scenario.store.rule}" has no limit here, '
+            "since what a shopper gets depends on what it asks for. These are the limit's results "
+            'under the rule "whole-order"; use simulate for this town itself'
+        )
+    return ""
+
+
 def _ratio(part: Floats, whole: Floats, otherwise: float = 1.0) -> Floats:
     return np.where(whole > 0, part / np.where(whole > 0, whole, 1), otherwise)
 
@@ -98,6 +115,11 @@ class Limit:
             "fill_rate": _ratio(means["sales"], means["ordered"]),
             "deliveries": means["deliveries"] / self.step,
         }
+
+    def last_fill_rate(self, weeks: float) -> float:
+        """Units got over units ordered, in the last so many `weeks`."""
+        steps, last = self._by_step(), slice(-round(weeks / self.step), None)
+        return float(_ratio(steps["sales"][last].sum(), steps["ordered"][last].sum()))
 
     @property
     def bin_steps(self) -> int:
