@@ -1,18 +1,20 @@
 """The town's adapter."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from abm.population import Engine
-from abm.town import simulate
+from abm.town import Run, simulate
 from abm.town.simulation import memory_needed
 from equilibrium.town import Scenario, Solution, solve
 from equilibrium.town.layout import delivery_interval
 from experiments.models.adapter import Adapter
-from experiments.models.panic.adapter import PanicAdapter
-from experiments.models.town import summary, verification
+from experiments.models.town import special_towns, summary, verification
+from experiments.models.town.few_firms import few_firms
+from experiments.models.town.report import describe
 from experiments.montecarlo import Sample, Samples
 from experiments.output.findings import Findings
 from experiments.verifying.convergence import Plan
@@ -23,52 +25,50 @@ class TownAdapter(Adapter[Scenario, Solution]):
 
     scenario_type = Scenario
     default_agents = 20_000
+    behaviours = ("rules", "shopper", "store", "retailer", "firm")
 
     def solve(self, scenario: Scenario) -> Solution:
         return solve(scenario)
 
-    def results(self, solution: Solution) -> dict[str, object]:
-        return dict(solution.results())
-
     def describe(self, solution: Solution) -> Findings:
-        opening = (
-            "A town has no limit of its own. This is the panic model's equilibrium at the town's "
-            f"mean price of {solution.mean_price:.4g}, whose rule its rational shoppers follow; "
-            "use simulate for the town itself."
-        )
-        return Findings([opening]) + PanicAdapter().describe(solution.panic)
+        return describe(solution)
 
     def memory(self, solution: Solution, agents: int, engine: Engine) -> float:
         return memory_needed(solution, agents, engine)
 
-    def replicate(
-        self, solution: Solution, agents: int, seed: int, engine: Engine, replication: int
-    ) -> Sample:
-        run = simulate(solution, agents, seed, replication=replication, engine=engine)
-        columns, shelves = run.columns(), run.shelves
-        shown = shelves[np.isin(shelves["store"], summary.mapped_stores(solution))]
+    def simulate(self, solution: Solution, agents: int, seed: int, **options: Any) -> Run:
+        return simulate(solution, agents, seed, **options)
+
+    def sample(self, run: Run) -> Sample:
+        shown = run.shelves[np.isin(run.shelves["store"], summary.mapped_stores(run.solution))]
         return {
             **run.results(),
-            **{name: columns[name] for name in ("week", *summary.SERIES)},
+            **summary.paths(run),
             **{f"store_{name}": run.stores[name].to_numpy() for name in summary.BY_STORE},
             **{f"map_{name}": shown[name].to_numpy() for name in summary.MAPPED},
-            **{f"review_{name}": values.to_numpy() for name, values in run.reviews.items()},
             "kind_shoppers": run.shoppers["shoppers"].to_numpy(),
             **{f"kind_{name}": run.shoppers[name].to_numpy() for name in summary.BY_KIND},
         }
 
     def summarise(self, solution: Solution, agents: int, samples: Samples) -> Findings:
-        if verification.PROFIT in samples:
+        if special_towns.PROFIT in samples:
             return verification.summarise(solution, agents, samples)
-        return summary.summarise(solution, agents, samples)
+        found = summary.summarise(solution, agents, samples)
+        if self.behaviour:
+            return found + Findings(["The limit is that of the model's own agents, not of yours."])
+        return found + few_firms(solution, agents, len(samples["visits"]))
 
     def plan(self, solution: Solution) -> Plan:
-        return verification.plan(solution)
+        return verification.plan(solution, self.behaviour, self.default_agents)
 
     def panel(
         self, solution: Solution, agents: int, seed: int, engine: Engine
     ) -> Iterable[pd.DataFrame]:
-        return simulate(solution, agents, seed, engine=engine).panel_chunks()
+        return simulate(solution, agents, seed, engine=engine, **self.behaviour).panel_chunks()
+
+    def time_paths(self, solution: Solution) -> pd.DataFrame:
+        columns = solution.limit.columns(solution.limit.bin_steps)
+        return pd.DataFrame({name: columns[name] for name in ("week", *summary.SERIES)})
 
     def observed_series(self, solution: Solution) -> pd.DataFrame:
         columns, edges, supply = solution.limit.columns(), solution.edges, solution.normal.supply

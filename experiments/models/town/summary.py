@@ -3,19 +3,20 @@
 import numpy as np
 import pandas as pd
 
-from abm.town.rules import KINDS
-from abm.town.run import SHORTAGE_BELOW
+from abm.town import Run
 from abm.town.trade import STAGES
 from equilibrium.town import Solution
+from equilibrium.town.limit import SHORTAGE_BELOW
+from equilibrium.town.population import KINDS
 from experiments.models.adapter import bands
-from experiments.models.town.report import town_charts
+from experiments.models.town import report
+from experiments.models.town.report import BY_KIND
 from experiments.montecarlo import Samples
 from experiments.output.findings import Findings
 from stockout.arrays import Floats, Integers
 
-SERIES = ("availability", "searching", "hoarders", "stockless", "store_stock")
+SERIES = ("store_stock", "availability", "sales", "searching", "hoarders", "stockless")
 BY_STORE = ("retailer", "price", "availability", "profit")
-BY_KIND = ("consumer_surplus", "fill_rate", "peak_stockless")
 MAPPED = ("store", "week", "shelf", "availability")
 _MAX_MAPPED = 100
 
@@ -26,12 +27,31 @@ def mapped_stores(solution: Solution) -> Integers:
     return np.linspace(0, count - 1, min(count, _MAX_MAPPED)).round().astype(np.int64)
 
 
+def paths(run: Run) -> dict[str, Floats]:
+    """What `over_limit` needs of a run."""
+    columns = run.columns()
+    series = {name: columns[name] for name in ("week", *SERIES, "household_stock")}
+    return series | {f"review_{name}": values.to_numpy() for name, values in run.reviews.items()}
+
+
 def _table(
     samples: Samples, prefix: str, fixed: tuple[str, ...], names: tuple[str, ...]
 ) -> pd.DataFrame:
     """Columns that are the same in every replication, then means with their bands."""
     keys = {name: samples[prefix + name][0] for name in fixed}
     return pd.DataFrame(keys | bands({name: samples[prefix + name] for name in names}, names))
+
+
+def over_limit(solution: Solution, agents: int, samples: Samples) -> Findings:
+    """The runs' paths and supply chain, drawn over the limit's."""
+    tables, replications = report.limit_tables(solution), len(samples["week"])
+    tables["series"] = _table(samples, "", ("week",), (*SERIES, "household_stock"))
+    if chain := report.chain_charts(solution, replications):
+        tables["reviews"] = _table(
+            samples, "review_", ("week",), (*STAGES, "rationing_probability")
+        )
+    charts = [report.paths_chart(solution, agents, replications), *chain]
+    return Findings(tables=tables, charts=charts)
 
 
 def summarise(solution: Solution, agents: int, samples: Samples) -> Findings:
@@ -43,8 +63,6 @@ def summarise(solution: Solution, agents: int, samples: Samples) -> Findings:
     shelves = shelves.astype({"store": int, "week": int})
     shelves["weeks_of_sales"] = shelves["shelf"].clip(lower=0) * len(stores) / agents
     tables = {
-        "series": _table(samples, "", ("week",), SERIES),
-        "path": solution.panic.path,
         "stores": stores.reset_index(names="store"),
         "shelves": shelves,
         "shoppers": kinds,
@@ -52,14 +70,16 @@ def summarise(solution: Solution, agents: int, samples: Samples) -> Findings:
     }
     shown = ["welfare"]
     if samples["review_week"].shape[1] > 1:
-        flows = (*STAGES, "rationing_probability")
-        tables["reviews"] = _table(samples, "review_", ("week",), flows)
         tables["chain"] = _chain(samples)
         shown.append("chain")
     replications = len(samples["visits"])
-    charts = town_charts(solution, agents, replications, has_chain="chain" in tables)
+    charts = [
+        report.shelves_chart(len(stores), replications),
+        report.incidence_chart(solution, replications),
+    ]
     results = {"availability_by_store": stores["availability"].to_numpy()}
-    return Findings(_sentences(solution, agents, samples), results, tables, charts, shown)
+    found = Findings(_sentences(solution, agents, samples), results, tables, charts, shown)
+    return over_limit(solution, agents, samples) + found
 
 
 def _chain(samples: Samples) -> pd.DataFrame:
@@ -95,6 +115,12 @@ def _shortage(weeks: Floats) -> str:
     return text
 
 
+def beside_limit(solution: Solution) -> str:
+    """The end of a sentence on consumer surplus."""
+    surplus = round(solution.limit.welfare()["consumer_surplus"], 1) + 0.0
+    return f", against {surplus:,.1f} in the limit" * solution.has_limit
+
+
 def _sentences(solution: Solution, agents: int, samples: Samples) -> list[str]:
     stores, visits = solution.scenario.store.count, max(samples["visits"].sum(), 1)
     lines = [
@@ -103,7 +129,7 @@ def _sentences(solution: Solution, agents: int, samples: Samples) -> list[str]:
         f"{'store' if stores == 1 else 'stores'}, {1 - samples['served'].sum() / visits:.1%} of "
         f"visits are turned away, and at worst {samples['peak_stockless'].mean():.2%} of "
         "households are without the good. Consumer surplus changes by "
-        f"{_mean(samples['consumer_surplus'], ',.1f')} a household.",
+        f"{_mean(samples['consumer_surplus'], ',.1f')} a household{beside_limit(solution)}.",
         "A rational household that knew when the shelves would be empty in its run could gain "
         f"{_mean(samples['best_response_gain'], '.3g')}.",
     ]

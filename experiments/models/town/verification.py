@@ -1,140 +1,139 @@
-"""The three limits in which a town must give back the models that it is made of."""
+"""Verify a town against its own limit, and three special towns against the models in it."""
 
 import dataclasses
+from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from abm.population import Engine
 from abm.town import simulate
-from equilibrium.town import Scenario, Solution, solve
-from equilibrium.town.units import wholesale_price
-from experiments.models.adapter import bands
+from equilibrium.town import Solution, solve
+from equilibrium.town.limit import Limit
 from experiments.models.panic.adapter import PanicAdapter
+from experiments.models.town import special_towns, summary
+from experiments.models.town.few_firms import PAIRS, few_firms, with_firms
 from experiments.montecarlo import Sample, Samples
-from experiments.output.charts import Chart, Panel, Points, Rule
 from experiments.output.findings import Findings
 from experiments.verifying.convergence import Plan, Statistic
 
-PROFIT = "retailer_profit"
-_FIRMS = ("rationing_probability", "unfilled_share")
-_LADDER = (2_000, 6_000, 20_000, 60_000, 200_000)
-_RETAILERS, _SHOPPERS_PER_FIRM = 4, 4
+_LADDER = (3_000, 10_000, 30_000, 100_000, 300_000)
+_SHOPPERS_PER_FIRM = 40
+_ONE_STORE = "one_store_"
+_SHORT_FILL_RATE, _SHORT_AVAILABILITY = 0.97, 0.8
+_MILD = "the shortage is mild, and near its bound of 1 a small town has no fixed rate"
 
 
-def one_store(solution: Solution) -> Solution:
-    """The town with one store, rational shoppers and a steady supply. Its store keeps its rule."""
-    scenario = solution.scenario.replace(
-        store={"count": 1, "delivery_interval": 0},
-        shoppers={"habitual": 0, "alarmed": 0},
-        retailers={"ordering": "steady", "quota": None},
-        numerics={"horizon": solution.scenario.horizon},
-        cost_shock=None,
-        learning=None,
-    )
-    return dataclasses.replace(solution, scenario=scenario)
+def _prefix(solution: Solution) -> str:
+    """Before the one store's statistics, if the town's own take their names."""
+    return _ONE_STORE * solution.has_limit
 
 
-def calm_market(scenario: Scenario) -> Scenario:
-    """Normal times with full shelves and dispersed prices, and the scenario's kind of firm.
-
-    Retailers then face fixed search, and their orders settle at the rationing model's demand.
-    """
-    compare = scenario.shoppers.compare
-    return Scenario().replace(
-        parameters={"store_stock": 4},
-        numerics={"horizon": 4},
-        store={"count": 2 * _RETAILERS, "delivery_interval": 1},
-        # With no search, or nothing but search, there is one price and nothing to test.
-        shoppers={"habitual": 1, "alarmed": 0} | ({"compare": compare} if 0 < compare < 1 else {}),
-        retailers={"count": _RETAILERS, "pricing": "dispersed", "lead_time": 0},
-        firms=scenario.firms.model_dump(exclude={"count", "capacity", "wholesale_share"}),
-    )
-
-
-def measure_market(
-    market: Solution, agents: int, seed: int, engine: Engine, replication: int
+def measure_town(
+    solution: Solution, agents: int, seed: int, engine: Engine, replication: int, **behaviour: Any
 ) -> Sample:
-    """Each retailer's profit per household and week, and firms' rationing at each review."""
-    firms = max(agents // (_RETAILERS * _SHOPPERS_PER_FIRM), 1)
-    sized = dataclasses.replace(market, scenario=market.scenario.replace(firms={"count": firms}))
-    run = simulate(sized, agents, seed, replication=replication, engine=engine)
-    profits, reviews = run.stores.groupby("retailer")["profit"].sum().to_numpy(), run.reviews
-    return {
-        PROFIT: profits / (agents * market.scenario.horizon),
-        "rationing_probability": reviews["rationing_probability"].to_numpy(),
-        "unfilled_share": (1 - reviews["shipments"] / reviews["orders"]).to_numpy(),
-    }
+    """One run of the town, with firms in proportion to its shoppers."""
+    firms = max(round(agents / (_SHOPPERS_PER_FIRM * solution.scenario.retailer_count)), 1)
+    sized = with_firms(solution, firms)
+    run = simulate(sized, agents, seed, replication=replication, engine=engine, **behaviour)
+    return {**run.welfare(), **summary.paths(run), "shipments": run.reviews["shipments"].to_numpy()}
 
 
 def _measure(
-    nested: Solution, market: Solution, agents: int, seed: int, engine: Engine, replication: int
+    towns: tuple[Solution, Solution, Solution],
+    behaviour: Mapping[str, Any],
+    agents: int,
+    seed: int,
+    engine: Engine,
+    replication: int,
 ) -> Sample:
-    run = simulate(nested, agents, seed, replication=replication, engine=engine)
-    return {
-        **run.welfare(),
-        **run.columns(),
-        **measure_market(market, agents, seed + 1, engine, replication),
-    }
+    town, nested, market = towns
+    found = dict(special_towns.measure_market(market, agents, seed + 1, engine, replication))
+    if town.has_limit:
+        found |= measure_town(town, agents, seed + 2, engine, replication, **behaviour)
+    own = {} if town.has_limit else behaviour
+    run = simulate(nested, agents, seed, replication=replication, engine=engine, **own)
+    return found | {_prefix(town) + n: x for n, x in (run.welfare() | run.columns()).items()}
 
 
-def market_statistics(market: Solution) -> list[Statistic]:
-    """The rationing model's steady state, and the shopping model's profit."""
-    industry, firms, note = market.industry, market.scenario.firms, ""
-    if firms.inflation >= (bound := firms.reset_rate / (3 * firms.elasticity)):
-        note = (
-            f"orders have no third moment above {bound:.2%} inflation: their spread rests on "
-            "prices too old and rare to be sampled, so a slope cannot be estimated"
-        )
-    margin = market.mean_price - wholesale_price(market.scenario)
+def _limits(limit: Limit, bin_steps: int) -> dict[str, Any]:
+    shipments = {"shipments": limit.reviews["shipments"].to_numpy()}
+    return limit.columns(bin_steps) | limit.welfare() | shipments
+
+
+def town_statistics(solution: Solution) -> list[Statistic]:
+    """The town's limit. Its grid error is found under the same rule, which the runs follow too."""
+    limit = solution.limit
+    finer_limit = Limit(limit.town, solution.policy, limit.step / 2, 2 * (len(limit.edges) - 1))
+    limits, finer = _limits(limit, limit.bin_steps), _limits(finer_limit, 2 * limit.bin_steps)
+
+    def statistic(name: str, weights: Any = 1.0) -> Statistic:
+        # The scheme is at least first order: half the step removes half its error or more.
+        found = Statistic(name, limits[name], 2 * abs(limits[name] - finer[name]), weights)
+        if np.any(weights):
+            return found
+        return dataclasses.replace(found, weights=1.0, rate=None, note=_MILD)
+
     return [
-        *(
-            Statistic(n, getattr(industry, n), rate=None if note else -0.5, note=note)
-            for n in _FIRMS
+        statistic("consumer_surplus"),
+        statistic("fill_rate", float(limits["fill_rate"] < _SHORT_FILL_RATE)),
+        statistic(
+            "availability", limits["searching"] * (limits["availability"] < _SHORT_AVAILABILITY)
         ),
-        Statistic(PROFIT, margin * market.panic.stationary.supply / _RETAILERS),
+        statistic("store_stock"),
+        statistic("stockless"),
+        *([statistic("shipments")] if len(limit.reviews) else []),
     ]
 
 
-def plan(solution: Solution) -> Plan:
-    """Judge all three limits on one ladder."""
-    base, market = PanicAdapter().plan(solution.panic), solve(calm_market(solution.scenario))
+def plan(solution: Solution, behaviour: Mapping[str, Any], small: int) -> Plan:
+    """Judge all four towns on one ladder. `small` is the size of a small town."""
+    base, prefix = PanicAdapter().plan(solution.panic), _prefix(solution)
+    nested = special_towns.one_store(solution)
+    market = solve(special_towns.calm_market(solution.scenario))
+    statistics = [
+        *(town_statistics(solution) if solution.has_limit else []),
+        *(dataclasses.replace(item, name=prefix + item.name) for item in base.statistics),
+        *special_towns.market_statistics(market),
+    ]
+    opening = "This town has no limit of its own, so only three special towns are judged."
+    if solution.has_limit:
+        growing = (
+            f", with a firm for every {_SHOPPERS_PER_FIRM} shoppers" * solution.scenario.has_firms
+        )
+        opening = f"The town itself is judged{growing}, and so are three special towns."
     note = (
-        "A town has no limit of its own, so three special towns are judged. One store with "
-        "rational shoppers and a steady supply must give the panic model. In a calm town, firms "
-        "must ration as in the rationing model, and retailers with dispersed prices must earn "
-        "equal profits."
+        f"{opening} One store with rational shoppers and a steady supply must give the panic "
+        "model. In a calm town, firms must ration as in the rationing model, and retailers with "
+        "dispersed prices must earn equal profits."
     )
-    return Plan(
-        [*base.statistics, *market_statistics(market)],
-        _LADDER,
+    return dataclasses.replace(
+        base,
+        statistics=statistics,
+        agents=_LADDER,
         replications=32,
-        measure=partial(_measure, one_store(solution), market),
-        notes=[note, *base.notes],
+        measure=partial(_measure, (solution, nested, market), behaviour),
+        notes=[note, *base.notes, *few_firms(solution, small, PAIRS * (not behaviour)).summary],
         pictured=2,
     )
 
 
 def summarise(solution: Solution, agents: int, samples: Samples) -> Findings:
-    """The panic model's figures, and one for the two other limits."""
-    titles = ("Firms that ration", "Orders left unfilled", "Retailers' profits")
-    units = ("share of firms", "share of units", "per household and week")
-    statistics, tables, panels = market_statistics(solve(calm_market(solution.scenario))), {}, []
-    for item, title, unit in zip(statistics, titles, units, strict=True):
-        name, columns = item.name, bands(samples, [item.name])
-        x = "retailer, cheapest first" if name == PROFIT else "review"
-        tables[name] = pd.DataFrame({"number": np.arange(len(columns[name])) + 1, **columns})
-        tables[name]["number"] = tables[name]["number"].map("#{}".format)
-        layers: list[Points | Rule] = [
-            Points(
-                name, "number", name, f"{name}_low", f"{name}_high", label=f"{agents:,} shoppers"
-            ),
-            Rule(y=np.asarray(item.limit).item(), label="limit"),
-        ]
-        panels.append(Panel(title, x, unit, layers))
-    caption = "Means over the replications, with bars from 5% to 95%."
-    chart = Chart("market", "Firms and retailers in a calm town", panels, caption)
-    found = PanicAdapter().summarise(solution.panic, agents, samples)
-    found.summary = [f"At one store: {line[0].lower()}{line[1:]}" for line in found.summary[:1]]
-    return found + Findings(tables=tables, charts=[chart])
+    """The town over its limit, the panic model's figures, and one for the two other limits."""
+    own = {name.removeprefix(_ONE_STORE): x for name, x in samples.items() if _ONE_STORE in name}
+    nested = PanicAdapter().summarise(solution.panic, agents, own or samples)
+    lines = [f"At one store: {line[0].lower()}{line[1:]}" for line in nested.summary[:1]]
+    if solution.has_limit:
+        surplus = pd.Series(samples["consumer_surplus"])
+        first = (
+            f"With {agents:,} shoppers the town's consumer surplus is {surplus.mean():,.1f} "
+            f"(standard error {surplus.sem():.2g}){summary.beside_limit(solution)}."
+        )
+        lines.insert(0, first)
+        nested = summary.over_limit(solution, agents, samples) + nested.figures(
+            "one_store", "At one store"
+        )
+    nested.summary = lines
+    return nested + special_towns.market_figure(solution, agents, samples)
