@@ -58,7 +58,7 @@ def household_grid(town: Town, step: float, top: float) -> Grid:
 def best_rule(grid: Grid, availability: Floats, temperature: float = 0.0) -> panic.Policy:
     """The best response to the chance, by step, that a visit is served."""
     decisions = empty_decisions(grid)
-    optimise(grid, np.array(availability), decisions)
+    optimise(grid, np.array(availability), decisions, 0.0)
     return make_policy(grid, decisions, temperature)
 
 
@@ -79,7 +79,8 @@ class Equilibrium(NamedTuple):
     limit: Limit
     residual: float
     temperature: float
-    surplus_spread: float  # between the last two temperatures
+    surplus_spread: float  # as in the panic model, like the next
+    surplus_drift: float
     grid_drift: float  # in consumer surplus, since the grid of twice the step
 
 
@@ -101,7 +102,7 @@ def _settle(town: Town, step: float, top: float, guess: Floats, last: float) -> 
     decisions, steps = empty_decisions(grid), len(grid.price)
 
     def play(belief: Floats, temperature: float) -> tuple[panic.Policy, Limit, float]:
-        value = optimise(grid, belief, decisions)
+        value = optimise(grid, belief, decisions, temperature * smooths_threshold)
         policy = make_policy(grid, decisions, temperature)
         return policy, Limit(town, policy, step, steps), value
 
@@ -114,13 +115,18 @@ def _settle(town: Town, step: float, top: float, guess: Floats, last: float) -> 
 
     search, known = FixedPoint(respond, step), (np.arange(len(guess)) + 0.5) / len(guess)
     guess = np.interp((np.arange(steps) + 0.5) / steps, known, guess)
-    found = search.solve(guess, town.normal.parameters.holding_cost, _BUDGET)
-    warmer = [stage for stage in search.stages if stage.temperature > found.temperature > 0]
-    spread = abs(surplus(found) - surplus(warmer[-1])) if warmer else 0.0
+    holding_cost, smooths_threshold = town.normal.parameters.holding_cost, False
+    found = search.solve_quickly(guess, holding_cost)
+    if not found.converged:
+        smooths_threshold = True
+        found = search.cool(found.belief, holding_cost, _BUDGET)
+    warmer = [stage for stage in search.stages if stage.temperature > 4 * found.temperature > 0]
+    drift = abs(surplus(found) - surplus(warmer[-1])) if warmer else 0.0
+    spread = 0.0 if found.converged else float(np.ptp(search.values[-100:])) / 2
     policy, limit, _ = play(found.belief, found.temperature)
     return Equilibrium(
         grid, found.belief, policy, limit, found.residual, found.temperature,
-        spread, abs(surplus(found) - last),
+        spread, drift, abs(surplus(found) - last),
     )  # fmt: skip
 
 

@@ -161,6 +161,7 @@ class Solution(Displayed):
         rise = step_terms(as_panic, edges).search_cost - normal.parameters.search_cost
         weeks = discounted_weeks(normal.parameters.effective_rate, edges)
         usual = ("threshold", "target", "searching_share", "stockless_share")
+        mixing = ("temperature", "surplus_spread", "surplus_drift")
         costs = ("search_cost", "stockout_cost") if self.scenario.calibration else ()
         results |= {
             "government_expenditure": spent,
@@ -175,8 +176,7 @@ class Solution(Displayed):
             "has_limit": self.has_limit,
             "converged": self.converged,
             "residual": self.residual,
-            "temperature": search.temperature if search else 0.0,
-            "surplus_spread": search.surplus_spread if search else 0.0,
+            **{name: getattr(search, name, 0.0) for name in mixing},
         }
         if isinstance(search, expectations.Equilibrium):
             fearful = self._equilibria[-1].limit.welfare()["consumer_surplus"]

@@ -80,9 +80,15 @@ def _rule_cautions(solution: Solution) -> Iterator[str]:
     if not solution.converged:
         yield (
             f"expectations did not converge: the residual is {solution.residual:.2g} weeks of "
-            "availability, so the results are approximate; another numerics.step may help"
+            "availability. The results are not an equilibrium's, and their error is unknown; "
+            "another numerics.step may help"
         )
-    if abs(calm - fearful) > 0.01 * abs(calm) + results["surplus_spread"]:
+    elif (error := max(results["surplus_drift"], results["grid_drift"])) > 0.05 * max(abs(calm), 1):
+        yield (
+            f"consumer surplus ({calm:.4g}) is uncertain: it moved by {error:.2g} between the last "
+            "two time steps or temperatures; a smaller numerics.step may help"
+        )
+    if abs(calm - fearful) > 0.01 * abs(calm) + results["surplus_drift"]:
         yield (
             f"the start matters: consumer surplus is {calm:,.1f} from calm beliefs, which is what "
             f"is reported and simulated, but {fearful:,.1f} from fearful ones"

@@ -30,6 +30,9 @@ class TownAdapter(Adapter[Scenario, Solution]):
     def solve(self, scenario: Scenario) -> Solution:
         return solve(scenario)
 
+    def quick_results(self, solution: Solution) -> dict[str, object]:
+        return solution.town_results()
+
     def describe(self, solution: Solution) -> Findings:
         return describe(solution)
 

@@ -47,10 +47,15 @@ def limit_tables(solution: Solution) -> dict[str, pd.DataFrame]:
     }
 
 
+def money(value: float) -> str:
+    """To one decimal, and never -0.0."""
+    return f"{round(value, 1) + 0.0:,.1f}"
+
+
 def _sentences(solution: Solution) -> list[str]:
     results, scenario = solution.results(), solution.scenario
     weeks, rational = results["shortage_weeks"], scenario.rational_share > 0
-    shortage = "there is no shortage"
+    surplus, shortage = results["consumer_surplus"], "there is no shortage"
     if weeks:
         shortage = f"shoppers get under {SHORTAGE_BELOW:.0%} of their orders for {weeks:.3g} weeks"
     opening = (
@@ -60,8 +65,7 @@ def _sentences(solution: Solution) -> list[str]:
     )
     lines = [
         f"{opening} {shortage}, and at worst {results['peak_stockless']:.2%} of households are "
-        f"without the good. Consumer surplus changes by {round(results['consumer_surplus'], 1) + 0.0:,.1f} "
-        "a household."
+        f"without the good. Consumer surplus changes by {money(surplus)} a household."
     ]
     if rational and not solution.converged:
         lines.insert(0, "No equilibrium was found: what follows is the closest attempt.")
@@ -71,13 +75,13 @@ def _sentences(solution: Solution) -> list[str]:
             f"residual is {results['residual']:.2g}, and a best response would gain "
             f"{results['best_response_gain']:.2g}; one that knew the hour at which shelves empty, "
             f"{results['timing_gain']:.2g}. From fearful beliefs the surplus comes to "
-            f"{results['fearful_start_surplus']:,.1f}. It moved by {results['grid_drift']:.2g} when "
-            "the step was last halved."
+            f"{money(results['fearful_start_surplus'])}. It moved by {results['grid_drift']:.2g} "
+            "when the step was last halved."
         )
     elif rational:
         lines.append(
             "Rational shoppers expect the panic model's shortage, in which the change is "
-            f"{round(results['panic']['consumer_surplus'], 1) + 0.0:,.1f}. One who knew this town "
+            f"{money(results['panic']['consumer_surplus'])}. One who knew this town "
             f"would gain {results['best_response_gain']:.2g}; to let them all know it, set "
             'shoppers.expectations = "town".'
         )

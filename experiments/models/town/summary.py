@@ -117,8 +117,8 @@ def _shortage(weeks: Floats) -> str:
 
 def beside_limit(solution: Solution) -> str:
     """The end of a sentence on consumer surplus."""
-    surplus = round(solution.limit.welfare()["consumer_surplus"], 1) + 0.0
-    return f", against {surplus:,.1f} in the limit" * solution.has_limit
+    surplus = report.money(solution.limit.welfare()["consumer_surplus"])
+    return f", against {surplus} in the limit" * solution.has_limit
 
 
 def _sentences(solution: Solution, agents: int, samples: Samples) -> list[str]:
