@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from abm.population import Engine
 from experiments.montecarlo import Sample, Samples
+from experiments.output.charts import Band, Chart, Layer, Line, Panel
 from experiments.output.findings import Findings
 from experiments.verifying.convergence import Plan, plan_from_limits
 from stockout.errors import InputError
@@ -30,6 +31,9 @@ class Adapter(ABC, Generic[ScenarioT, SolutionT]):
     ----------
     scenario_type : type
         The model's subclass of `BaseScenario`.
+    variants : mapping of str to dict
+        Named scenarios, as the keys that differ from the defaults. `{"busy": {"load": 0.95}}`
+        makes `<model>-busy`; the model's own name always gives its defaults.
     default_agents : int, default 10,000
         The population that `simulate` runs unless told otherwise.
     rates : mapping of str to float or None
@@ -42,6 +46,7 @@ class Adapter(ABC, Generic[ScenarioT, SolutionT]):
     """
 
     scenario_type: type[ScenarioT]
+    variants: Mapping[str, Mapping[str, Any]] = {}
     default_agents = 10_000
     rates: Mapping[str, float | None] = {}
     behaviours: tuple[str, ...] = ()
@@ -107,7 +112,7 @@ class Adapter(ABC, Generic[ScenarioT, SolutionT]):
         mapping
             The limit of each number or series to test, under its name in `sample`.
         """
-        raise InputError(f"to be verified, {type(self).__name__} needs a method limits(solution)")
+        return {}
 
     def with_behaviour(self, **behaviour: Any) -> Self:
         """Carry users' rules and subclasses to every simulation.
@@ -145,6 +150,21 @@ class Adapter(ABC, Generic[ScenarioT, SolutionT]):
             By default `solution.results()`.
         """
         return _results(solution)
+
+    def quick_results(self, solution: SolutionT) -> dict[str, object]:
+        """The results that `calibrate` and `optimise` read at each of many trial points.
+
+        Parameters
+        ----------
+        solution : object
+            What `solve` returned.
+
+        Returns
+        -------
+        dict
+            By default `results`; leave out any that are costly.
+        """
+        return self.results(solution)
 
     def sample(self, run: Any) -> Sample:
         """What is kept of one run. Its single numbers become results, with standard errors.
@@ -209,15 +229,9 @@ class Adapter(ABC, Generic[ScenarioT, SolutionT]):
         Returns
         -------
         Findings
-            By default a table of the numbers that both `results` and `sample` have.
+            By default a table of numbers and a chart of series, each beside its entry in `limits`.
         """
-        limits = self.results(solution)
-        shared = pd.DataFrame({n: v for n, v in samples.items() if n in limits and v.ndim == 1})
-        if shared.empty:
-            return Findings()
-        table = pd.DataFrame({"mean": shared.mean(), "standard_error": shared.sem()})
-        table = table.assign(limit=[limits[name] for name in shared]).reset_index(names="result")
-        return Findings(tables={"beside_limit": table}, shown=["beside_limit"])
+        return beside_limits(self.limits(solution), agents, samples)
 
     def plan(self, solution: SolutionT) -> Plan:
         """Lay out the test that `verify` runs.
@@ -269,6 +283,21 @@ class Adapter(ABC, Generic[ScenarioT, SolutionT]):
             raise InputError("panel: this model's runs keep no micro data")
         return [run.panel]
 
+    def time_paths(self, solution: SolutionT) -> pd.DataFrame:
+        """The series that a sweep's report draws at each point. Optional.
+
+        Parameters
+        ----------
+        solution : object
+            What `solve` returned.
+
+        Returns
+        -------
+        DataFrame
+            Time in the first column, and up to six series; by default empty.
+        """
+        return pd.DataFrame()
+
     def observed_series(self, solution: SolutionT) -> pd.DataFrame:
         """The limit's series that `calibrate` can match to data. Optional.
 
@@ -289,7 +318,43 @@ class Adapter(ABC, Generic[ScenarioT, SolutionT]):
 
 
 def _results(source: Any) -> dict[str, Any]:
+    if not (isinstance(source, Mapping) or hasattr(source, "results")):
+        raise InputError(
+            "an adapter's solve and simulate must return a dict, or an object with a method "
+            f"results(), but one gave {source!r:.80}"
+        )
     return dict(source if isinstance(source, Mapping) else source.results())
+
+
+def beside_limits(limits: Mapping[str, ArrayLike], agents: int, samples: Samples) -> Findings:
+    """A table of the sampled numbers and a chart of the sampled series, with their limits."""
+    found, rows, series, panels = Findings(), [], [], []
+    for name, limit in ((name, np.ravel(limit)) for name, limit in limits.items()):
+        if name not in samples or limit.size not in (1, samples[name][0].size):
+            continue  # `verify` says what is wrong
+        values = samples[name].reshape(len(samples[name]), -1)
+        if values.shape[1] == 1:
+            runs = pd.Series(values[:, 0])
+            rows.append((name, limit[0], runs.mean(), runs.sem()))
+            continue
+        columns = {"statistic": name, "limit": np.broadcast_to(limit, values.shape[1])}
+        table = pd.DataFrame(columns | bands({"mean": values}, ["mean"]))
+        series.append(table.reset_index(names="entry"))
+        own: dict[str, Any] = {"where": {"statistic": name}, "color": 1}
+        layers: list[Layer] = [
+            Line("series", "entry", "limit", label="limit", where=own["where"], color=0),
+            Band("series", "entry", "mean_low", "mean_high", **own),
+            Line("series", "entry", "mean", "dashed", label=f"{agents:,} agents", **own),
+        ]
+        panels.append(Panel(name, "position in the series", "", layers))
+    if rows:
+        header = ["statistic", "limit", "mean", "standard_error"]
+        found += Findings(tables={"means": pd.DataFrame(rows, columns=header)}, shown=["means"])
+    if series:
+        caption = "Dashed lines are means, and bands hold 90% of the replications."
+        chart = Chart("series", "The agents over their limit", panels, caption)
+        found += Findings(tables={"series": pd.concat(series, ignore_index=True)}, charts=[chart])
+    return found
 
 
 def bands(samples: Samples, names: Iterable[str]) -> dict[str, np.ndarray]:

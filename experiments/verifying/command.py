@@ -1,21 +1,25 @@
 """`verify`, for any model."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Unpack
 
-from abm.population import MAX_AGENTS, Engine, check_count, check_run
-from abm.streams import stream_key
+from abm.population import Engine, check_count, check_run
 from experiments.jobs import RunOptions, run_command
 from experiments.models.registry import adapter_for
-from experiments.montecarlo import Batch, Execution, run_batches
+from experiments.montecarlo import Execution
 from experiments.output.findings import Findings, Outcome
 from experiments.scenario_files.loading import ScenarioLike, load_scenario
 from experiments.simulating import MAX_REPLICATIONS, checked_memory
 from experiments.solving import timed_solve
-from experiments.verifying.convergence import judge
-from experiments.verifying.verdict import verdict
-from stockout import InputError
+from experiments.verifying.ladder import checked_ladder, run_plan
+
+_UNCONVERGED = "the solver did not converge, so there is no limit to compare with"
+_OWN_AGENTS = (
+    "The agents follow your rules, but the limit is that of the standard agents: a failure says "
+    "that your rules change the economy."
+)
 
 
 def verify(
@@ -27,45 +31,65 @@ def verify(
     engine: Engine = "fast",
     **options: Unpack[RunOptions],
 ) -> Outcome:
-    """Test that populations converge to the limit; `results["passed"]` holds the answer.
+    """Test that finite populations converge to the limit, at the rate that theory gives.
 
-    `agents` is a ladder that spans at least two decades. Each model has a default ladder and a
-    default number of replications.
+    Parameters
+    ----------
+    scenario : str, path or Scenario
+        A built-in name, a TOML file, or what `load_scenario` returned.
+    agents : sequence of int, optional
+        The populations; the largest must be at least 100 times the smallest. Each model has its
+        own default.
+    replications : int, optional
+        Runs of each population. Each model has its own default.
+    seed : int, default 0
+        Decides every random draw.
+    engine : {"fast", "simpy"}, default "fast"
+        Both give the same events.
+    **options
+        Where the work runs and is stored, such as `out` and `workers`; see `RunOptions`.
+
+    Returns
+    -------
+    Outcome
+        `results["passed"]` holds the answer, `results["status"]` tells "failed" from
+        "inconclusive", and `results["slopes"]` has each statistic's rate.
+
+    Examples
+    --------
+    >>> import stockout
+    >>> stockout.verify("panic", [500, 5_000, 50_000], replications=24, workers=1).results["passed"]
+    True
     """
     chosen = load_scenario(scenario)
     adapter = adapter_for(chosen.model)
     check_run(1, seed, 0, engine, bytes_per_agent=0)
-    asked = None if agents is None else _ladder(agents)
+    asked = None if agents is None else checked_ladder(agents)
     if replications is not None:
         replications = check_count(replications, "replications", most=MAX_REPLICATIONS)
 
     def compute(execution: Execution) -> Findings:
         solution, found = timed_solve(adapter, chosen)
         plan = adapter.plan(solution)
-        ladder, count = asked or list(plan.agents), replications or plan.replications
+        plan = replace(
+            plan,
+            agents=asked or plan.agents,
+            replications=replications or plan.replications,
+            notes=[*plan.notes, *[_OWN_AGENTS] * bool(adapter.behaviour)],
+            doubt=plan.doubt if adapter.results(solution).get("converged", True) else _UNCONVERGED,
+        )
         measure = plan.measure or partial(adapter.replicate, solution)
-        batches = [
-            Batch(
-                f"{size} agents",
-                # Rungs get their own seeds, because the bootstrap takes them as independent.
-                partial(measure, size, stream_key(seed, size, "rung"), engine),
-                count,
-                checked_memory(adapter, solution, size, engine),
-                cost=size,
-            )
-            for size in ladder
-        ]
-        finished = run_batches(batches, execution)
-        found.timing |= {"simulate_seconds": finished.seconds, "reused": finished.reused}
-        judgements = [judge(item, ladder, finished.samples, seed) for item in plan.statistics]
-        checks = plan.checks(ladder[-1], finished.samples[-1], seed) if plan.checks else []
-        found += verdict(judgements, checks, count)
-        found.results |= {"agents": ladder, "replications": count}
-        largest = adapter.summarise(solution, ladder[-1], finished.samples[-1])
-        found.summary += [*plan.notes, *largest.summary]
-        rung = plan.pictured % len(ladder)
-        pictured = adapter.summarise(solution, ladder[rung], finished.samples[rung])
-        return Findings(tables=pictured.tables, charts=pictured.charts) + found
+        judged, samples = run_plan(
+            plan,
+            lambda size, own_seed: partial(measure, size, own_seed, engine),
+            lambda size: checked_memory(adapter, solution, size, engine),
+            seed,
+            execution,
+        )
+        judged.summary += adapter.summarise(solution, plan.agents[-1], samples[-1]).summary
+        rung = plan.pictured % len(samples)
+        pictured = adapter.summarise(solution, plan.agents[rung], samples[rung])
+        return Findings(tables=pictured.tables, charts=pictured.charts) + found + judged
 
     inputs = {"scenario": chosen.model_dump(), "agents": asked, "engine": engine}
     return run_command(
@@ -77,14 +101,3 @@ def verify(
         seed=seed,
         **options,
     )
-
-
-def _ladder(agents: Sequence[float]) -> list[int]:
-    sizes = [agents] if isinstance(agents, int | float) else agents
-    ladder = sorted({check_count(size, "agents", most=MAX_AGENTS) for size in sizes})
-    if not ladder or ladder[-1] < 100 * ladder[0]:
-        raise InputError(
-            "agents: the largest population must be at least 100 times the smallest, "
-            "as in 1000,10000,100000"
-        )
-    return ladder

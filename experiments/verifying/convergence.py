@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from experiments.montecarlo import Sample, Samples
 from stockout.arrays import Floats
+from stockout.errors import InputError, suggest
 
 MIN_REPLICATIONS = 8
 _BOOTSTRAP_DRAWS = 400
@@ -54,7 +56,8 @@ class Plan:
 
     `checks` takes the largest population's size, its samples and the seed. `measure` takes
     (agents, seed, engine, replication) and replaces the adapter's `replicate`; it must be
-    picklable and return whatever `summarise` reads too.
+    picklable and return whatever `summarise` reads too. A `doubt` about the limit itself makes
+    the verdict inconclusive.
     """
 
     statistics: Sequence[Statistic]
@@ -64,13 +67,39 @@ class Plan:
     measure: Callable[[int, int, Any, int], Sample] | None = None
     notes: Sequence[str] = ()
     pictured: int = -1  # the rung that the figures show; a smaller one has visible bands
+    doubt: str = ""
 
 
 def plan_from_limits(limits: Mapping[str, ArrayLike], rates: Mapping[str, float | None]) -> Plan:
-    """The default test of exact limits."""
-    statistics = [
-        Statistic(name, limit, rate=rates.get(name, -0.5)) for name, limit in limits.items()
-    ]
+    """The default test of the exact limits that a user gives."""
+    if not (hasattr(limits, "items") and len(limits)):
+        raise InputError(
+            "limit must be a dict of names to numbers or series, as in {'mean': 0.5}, and an "
+            f"adapter's method limits must return one, but it is {limits!r:.80}"
+        )
+    if not isinstance(rates, Mapping):
+        raise InputError(f"rates must be a dict, as in {{'mean': -1}}, not {rates!r:.80}")
+    for name, rate in rates.items():
+        if name not in limits:
+            raise InputError(f"rates: '{name}' has no limit; {suggest(str(name), limits.keys())}")
+        if rate is not None and not (isinstance(rate, Real) and -math.inf < float(rate) < 0):
+            raise InputError(
+                f"rates: '{name}' must be a negative slope, such as -0.5, or None, but is {rate!r}"
+            )
+    statistics = []
+    for name, limit in limits.items():
+        try:
+            values = np.asarray(limit, dtype=float)
+        except (TypeError, ValueError):
+            values = np.array([])
+        if not (isinstance(name, str) and values.size and np.isfinite(values).all()):
+            raise InputError(
+                f"limit: {name!r} must be a name for a finite number or a series of them, "
+                f"but holds {limit!r:.80}"
+            )
+        rate = rates.get(name, -0.5)
+        note = "no rate was given" if rate is None else ""
+        statistics.append(Statistic(name, values, rate=rate, note=note))
     return Plan(statistics, (100, 1_000, 10_000), replications=32)
 
 

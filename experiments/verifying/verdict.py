@@ -11,7 +11,7 @@ from experiments.verifying.convergence import Check, Judgement
 
 
 def verdict(
-    judgements: Sequence[Judgement], checks: Sequence[Check], replications: int
+    judgements: Sequence[Judgement], checks: Sequence[Check], replications: int, doubt: str = ""
 ) -> Findings:
     """The findings of `verify`. It passes if something was judged and everything judged passed."""
     statuses = {item.status for item in judgements}
@@ -19,12 +19,15 @@ def verdict(
     status = next(
         (s for s in ("failed", "inconclusive", "passed") if s in statuses), "inconclusive"
     )
+    opening = _opening(status, judgements, replications)
+    if doubt:
+        status, opening = "inconclusive", f"Inconclusive: {doubt}."
     statistics = pd.DataFrame(map(dataclasses.asdict, judgements)).drop(columns="rungs")
     errors = pd.DataFrame(
         {"statistic": item.statistic, **rung} for item in judgements for rung in _with_theory(item)
     )
     tables = {"convergence": statistics.drop(columns=["reason", "rate"]), "errors": errors}
-    summary = [_opening(status, judgements, replications)]
+    summary = [opening]
     summary += [f"{j.statistic} ({j.status}): {j.reason}." for j in judgements if j.reason]
     summary += [f"{c.name} ({'passed' if c.passed else 'failed'}): {c.detail}" for c in checks]
     results = {
@@ -53,6 +56,8 @@ def _opening(status: str, judgements: Sequence[Judgement], replications: int) ->
         )
     if status == "passed":
         return f"Passed, but no rate of convergence could be judged ({ladder})."
+    if status == "inconclusive" and all(item.status == "not judged" for item in judgements):
+        return f"Inconclusive: no statistic could be judged ({ladder})."
     if status == "inconclusive":
         return f"Inconclusive: too few replications to tell ({ladder}). Ask for more."
     if any(item.status == "failed" and item.bias > item.noise for item in judgements):

@@ -49,6 +49,9 @@ class PanicAdapter(Adapter[Scenario, Solution]):
     ) -> Iterator[pd.DataFrame]:
         yield simulate(solution, agents, seed, engine=engine, events=True, **self.behaviour).panel
 
+    def time_paths(self, solution: Solution) -> pd.DataFrame:
+        return solution.path[["week", "sales", *verification.SERIES]]
+
     def observed_series(self, solution: Solution) -> pd.DataFrame:
         path, edges = solution.path, solution.edges
         series = {

@@ -15,6 +15,10 @@ from stockout.arrays import Floats
 SERIES = ("availability", "searching", "hoarders", "stockless", "store_stock")
 _LADDER = (1_000, 4_000, 16_000, 64_000, 256_000, 1_024_000)
 _DEEP_SHORTAGE = 0.5
+_NO_GRID_ERROR = (
+    "the solver did not converge at half the step, so the limit's own error is unknown; "
+    "try another numerics.step"
+)
 _MILD_SHORTAGE = (
     f"it never falls below {_DEEP_SHORTAGE} in a bin, and near its bound of 1 a small population "
     "has no fixed rate; the store's stock tests the same flows"
@@ -27,8 +31,9 @@ def plan(solution: Solution) -> Plan:
     bin_steps = steps_per_bin(step, len(solution.path))
     numerics = {"step": step / 2, "horizon": solution.edges[-1]}
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", StockoutWarning)  # any stall shows as grid error
-        finer = binned_limits(solve(solution.scenario.replace(numerics=numerics)), 2 * bin_steps)
+        warnings.simplefilter("ignore", StockoutWarning)  # they would repeat the first solve's
+        refined = solve(solution.scenario.replace(numerics=numerics))
+    finer = binned_limits(refined, 2 * bin_steps)
 
     def statistic(name: str, weights: Floats | float = 1.0) -> Statistic:
         # The scheme is at least first order: half the step removes half its error or more.
@@ -40,7 +45,8 @@ def plan(solution: Solution) -> Plan:
     if deep.any():
         availability = statistic("availability", limits["searching"] * deep)
     others = map(statistic, ("store_stock", "stockless", "consumer_surplus"))
-    return Plan([availability, *others], _LADDER, replications=48, pictured=1)
+    doubt = "" if refined.converged else _NO_GRID_ERROR
+    return Plan([availability, *others], _LADDER, replications=48, pictured=1, doubt=doubt)
 
 
 def binned_limits(solution: Solution, bin_steps: int | None = None) -> dict[str, Floats]:
