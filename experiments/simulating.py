@@ -2,14 +2,14 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 import pandas as pd
 
 from abm.population import Engine, check_count, check_run
+from experiments.behaviour import AgentOptions, choose_agents
 from experiments.jobs import RunOptions, run_command
 from experiments.models.adapter import Adapter
-from experiments.models.registry import adapter_for
 from experiments.montecarlo import Batch, Execution, Samples, run_batches
 from experiments.output.findings import Findings, Outcome
 from experiments.output.tables import check_panel_path, write_panel
@@ -17,6 +17,7 @@ from experiments.scenario_files.loading import ScenarioLike, load_scenario
 from experiments.solving import timed_solve
 
 MAX_REPLICATIONS = 10_000_000
+OWN_AGENTS = "These agents follow your own rules; the limit is that of the standard agents."
 
 
 def simulate(
@@ -25,9 +26,9 @@ def simulate(
     *,
     replications: int = 1,
     seed: int = 0,
-    engine: Engine = "fast",
+    engine: Engine | None = None,
     panel: str | Path | None = None,
-    **options: Unpack[RunOptions],
+    **options: Unpack[AgentOptions],
 ) -> Outcome:
     """Run finite populations beside the limit.
 
@@ -41,12 +42,13 @@ def simulate(
         The number of independent populations.
     seed : int, default 0
         Decides every random draw.
-    engine : {"fast", "simpy"}, default "fast"
-        Both give the same events.
+    engine : {"fast", "simpy"}, optional
+        By default "fast", or "simpy" for subclasses. Both give the same events.
     panel : str or path, optional
         A .parquet, .csv or .csv.gz file for the micro data of the first replication.
     **options
-        Where the work runs and is stored, such as `out` and `workers`; see `RunOptions`.
+        Your own agents: `rules` (the model's `Rules`, or a Python file), or subclasses as
+        `shopper`, `store`, `retailer` or `firm`. For the rest, such as `out`, see `RunOptions`.
 
     Returns
     -------
@@ -61,7 +63,7 @@ def simulate(
     4
     """
     chosen = load_scenario(scenario)
-    adapter = adapter_for(chosen.model)
+    adapter, engine, behaviour = choose_agents(chosen.model, engine, options)
     agents = adapter.default_agents if agents is None else agents
     size = check_run(agents, seed, 0, engine, bytes_per_agent=0)
     count = check_count(replications, "replications", most=MAX_REPLICATIONS)
@@ -78,15 +80,18 @@ def simulate(
         found += _means(finished.samples[0]) + adapter.summarise(
             solution, size, finished.samples[0]
         )
+        if behaviour:
+            found.summary.append(OWN_AGENTS)
         if panel is not None:
             rows = write_panel(adapter.panel(solution, size, seed, engine), Path(panel))
             found.summary.append(f"The panel has {rows:,} rows: {panel}")
         return found
 
     inputs = {"scenario": chosen.model_dump(), "agents": size, "engine": engine}
-    inputs["replications"] = count
+    inputs |= {"replications": count, **behaviour}
+    shared = cast(RunOptions, options)
     return run_command(
-        "simulate", chosen.model, inputs, compute, title=chosen.title, seed=seed, **options
+        "simulate", chosen.model, inputs, compute, title=chosen.title, seed=seed, **shared
     )
 
 

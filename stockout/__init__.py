@@ -54,12 +54,18 @@ if TYPE_CHECKING:
         verify,
     )
     from experiments.jobs import RunOptions
+    from experiments.models.adapter import Adapter
+    from experiments.models.registry import register
     from experiments.plotting import plot
+    from experiments.verifying.own_model import verify_model
+    from stockout.settings import BaseScenario, Settings, setting
 
 __version__ = "0.1.0"
 
 __all__ = [
     "MSVAR",
+    "Adapter",
+    "BaseScenario",
     "DiaryColumns",
     "InputError",
     "NoSolutionError",
@@ -68,6 +74,7 @@ __all__ = [
     "ReadOptions",
     "RunOptions",
     "ScannerColumns",
+    "Settings",
     "StockoutError",
     "StockoutWarning",
     "__version__",
@@ -88,16 +95,19 @@ __all__ = [
     "read_series",
     "read_table",
     "recover",
+    "register",
     "replicate",
     "report",
     "scanner_rows",
     "scenario_text",
     "scenarios",
+    "setting",
     "simulate",
     "solve",
     "sweep",
     "top_share",
     "verify",
+    "verify_model",
 ]
 
 __path__ = with_users_folders(__name__, __path__)
@@ -111,6 +121,10 @@ __getattr__, __dir__ = lazy_exports(
             report scenario_text scenarios simulate solve sweep verify""",
         "experiments.jobs": "RunOptions",
         "experiments.plotting": "plot",
+        "experiments.verifying.own_model": "verify_model",
+        "experiments.models.adapter": "Adapter",
+        "experiments.models.registry": "register",
+        "stockout.settings": "BaseScenario Settings setting",
     },
 )
 warn_of_shadows()

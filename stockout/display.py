@@ -1,6 +1,8 @@
 """How results look in a notebook."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from html import escape
 from numbers import Real
 from typing import Any
@@ -44,3 +46,32 @@ def html_table(title: str, header: Iterable[str], rows: Iterable[Iterable[Any]])
 
     body = "".join(row("td", values) for values in rows)
     return f"<table><caption>{escape(title)}</caption>{row('th', header)}{body}</table>"
+
+
+def in_notebook() -> bool:
+    """Whether this runs in a Jupyter kernel."""
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    return hasattr(shell, "kernel")
+
+
+def progress_html(label: str, done: float, total: float, status: str) -> str:
+    """A progress bar."""
+    return f'{escape(label)} <progress value="{done}" max="{total or 1}"></progress> {status}'
+
+
+def notebook_progress(label: str) -> Callable[[int, int], None] | None:
+    """In a notebook, a function of (done, total) that shows a bar once a second has passed."""
+    if not in_notebook():
+        return None
+    from IPython.display import DisplayHandle
+
+    handle, started, is_shown = DisplayHandle(), time.monotonic(), False
+
+    def show(done: int, total: int) -> None:
+        nonlocal is_shown
+        if is_shown or time.monotonic() - started > 1:
+            bar = progress_html(label, done, total, f"{done:,} of {total:,}") * (done < total)
+            (handle.update if is_shown else handle.display)({"text/html": bar}, raw=True)
+            is_shown = True
+
+    return show

@@ -24,12 +24,27 @@ class SettingsError(InputError):
 
 
 def setting(default: Any, description: str, **bounds: Any) -> Any:
-    """Declare a key. The description becomes its comment in printed scenario files."""
+    """Declare a key of a `Settings` class.
+
+    Parameters
+    ----------
+    default : object
+        Its value where a scenario omits it.
+    description : str
+        Its meaning and unit, for `help` and for printed scenario files.
+    **bounds
+        Any of `ge`, `gt`, `le` and `lt`.
+
+    Returns
+    -------
+    pydantic.fields.FieldInfo
+        To assign to an annotated name, as in `load: float = setting(0.9, "...", lt=1)`.
+    """
     return pydantic.Field(default=default, description=description, **bounds)
 
 
 class Settings(pydantic.BaseModel):
-    """Refuses unknown keys, NaN and values out of range with an `InputError`."""
+    """A frozen table of keys, which refuses unknown ones, NaN and values out of range."""
 
     model_config = pydantic.ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True

@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import signal
 from pathlib import Path
 from types import SimpleNamespace
@@ -46,3 +47,22 @@ def cli(tmp_path, monkeypatch, capsys):
         )
 
     return run
+
+
+@pytest.fixture
+def page():
+    """A phone-sized page in headless Chromium. A script's error or a request fails the test."""
+    from playwright.sync_api import sync_playwright
+
+    if not (program := shutil.which("chromium") or shutil.which("google-chrome")):
+        pytest.skip("install Chromium to operate a report in a browser")
+    flags = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+    faults = []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program, args=flags)
+        page = browser.new_context(viewport={"width": 360, "height": 740}, offline=True).new_page()
+        page.on("pageerror", faults.append)
+        page.on("request", lambda r: r.url.startswith(("data:", "file:")) or faults.append(r.url))
+        yield page
+        browser.close()
+    assert faults == []

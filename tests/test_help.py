@@ -49,6 +49,8 @@ def faults(thing):
         return []
     if inspect.isclass(thing) and issubclass(thing, dict):
         arguments, returns = list(thing.__annotations__), None
+    elif hasattr(thing, "model_fields"):
+        arguments, returns = list(thing.model_fields), None
     else:
         signature = inspect.signature(getattr(thing, "py_func", thing))
         arguments, returns = list(signature.parameters), signature.return_annotation

@@ -9,6 +9,7 @@ import experiments
 from experiments.cli.app import (
     EngineName,
     Overrides,
+    RulesFile,
     Scenario,
     Seed,
     app,
@@ -69,7 +70,8 @@ def simulate(
         typer.Option(metavar="N", help="The population: 10,000 by default, 20,000 in the town."),
     ] = None,
     replications: Annotated[str, typer.Option(metavar="R", help="Independent populations.")] = "1",
-    engine: EngineName = "fast",
+    engine: EngineName = None,
+    rules: RulesFile = None,
     panel: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write micro data (.parquet or .csv).")
     ] = None,
@@ -84,6 +86,7 @@ def simulate(
         replications=parse_count(replications, "--replications"),
         seed=seed,
         engine=cast(Any, engine),
+        rules=rules,
         panel=panel,
         **options,
     )
@@ -96,7 +99,7 @@ def verify(
         str | None, typer.Option(metavar="N,N,...", help="Populations over two decades or more.")
     ] = None,
     replications: Annotated[str | None, typer.Option(metavar="R", help="Runs of each.")] = None,
-    engine: EngineName = "fast",
+    engine: EngineName = None,
     overrides: Overrides = None,
     seed: Seed = 0,
     **options: Any,
@@ -107,7 +110,7 @@ def verify(
         None if agents is None else parse_counts(agents, "--agents"),
         replications=None if replications is None else parse_count(replications, "--replications"),
         seed=seed,
-        engine=cast(Any, engine),
+        engine=cast(Any, engine or "fast"),
         **options,
     )
 

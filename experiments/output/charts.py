@@ -77,6 +77,7 @@ class Shade:
     label: str = ""
     opacity: float = 0.15
     kind: Literal["shade"] = "shade"
+    hatched: bool = False  # in place of grey, as for periods that were left out
 
 
 @dataclass(frozen=True)

@@ -92,6 +92,10 @@ def _draw_panel(axes: Axes, panel: Panel, tables: Mapping[str, pd.DataFrame]) ->
         axes.set_xlim(*panel.x_range)
     if panel.y_range:
         axes.set_ylim(*panel.y_range)
+        if tuple(panel.y_range) == (0, 1) and not panel.x_range:  # show a line that runs along 1
+            for line in axes.lines:
+                values = np.asarray(line.get_ydata(), float)
+                line.set_clip_on(bool(np.any(np.abs(values - 0.5) > 0.5 + 1e-9)))
     axes.set_title(_text(textwrap.fill(panel.title, 48)), loc="left", fontsize=10)
     axes.set(xlabel=_text(panel.x_label), ylabel=_text(panel.y_label))
     axes.spines[["top", "right"]].set_visible(False)
@@ -141,8 +145,11 @@ def _groups(
 def _draw_guide(axes: Axes, layer: Shade | Rule) -> None:
     label = _text(layer.label)
     if isinstance(layer, Shade):
+        fill: dict[str, Any] = {"color": "0.3", "alpha": layer.opacity}
+        if layer.hatched:
+            fill = {"fill": False, "hatch": "////", "edgecolor": "0.55"}
         for start, end in layer.spans:
-            axes.axvspan(start, end, color="0.3", alpha=layer.opacity, lw=0, label=label)
+            axes.axvspan(start, end, lw=0, label=label, **fill)
             label = ""
         return
     look: dict[str, Any] = {"color": "0.4", "lw": 0.8, "ls": "dotted", "label": label}

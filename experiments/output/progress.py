@@ -13,17 +13,13 @@ from functools import partial
 from html import escape
 from typing import TypeVar
 
+from stockout.display import in_notebook, progress_html
+
 _Item = TypeVar("_Item")
 
 _BAR_DELAY, _BAR_INTERVAL = 1.0, 0.25
 _LINE_DELAY, _LINE_INTERVAL = 5.0, 60.0
 _SCREEN = threading.Lock()  # bars within bars would overwrite each other, so the outermost wins
-
-
-def in_notebook() -> bool:
-    """Whether this runs in a Jupyter kernel."""
-    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
-    return hasattr(shell, "kernel")
 
 
 class Progress:
@@ -84,8 +80,7 @@ class Progress:
                 display.update(task, completed=self._latest[1], status=self.status(), refresh=True)
 
     def _html(self) -> str:
-        bar = f'<progress value="{self._latest[1]}" max="{self._weight or 1}"></progress>'
-        return f"{escape(self.label)} {bar} {self.status()}"
+        return progress_html(self.label, self._latest[1], self._weight, self.status())
 
     def _show(self, over: threading.Event) -> None:
         if in_notebook():

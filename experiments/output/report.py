@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 
 from experiments.output.drawing import make_figure, png
+from experiments.output.explorer import explorer_data
 from experiments.output.values import cell
 
 if TYPE_CHECKING:
@@ -27,7 +28,8 @@ def write_report(outcome: "Outcome", folder: Path) -> None:
         images = [(p.title, png(make_figure([p], outcome.tables, 4.2))) for p in chart.panels]
         sections.append({"chart": chart, "images": images})
     inputs = json.dumps(outcome.inputs, indent=2, ensure_ascii=False)
-    page = _render("report.html", outcome, sections=sections, max_rows=_MAX_ROWS, inputs=inputs)
+    extras = {"inputs": inputs, "explorer": explorer_data(outcome.results, outcome.tables)}
+    page = _render("report.html", outcome, sections=sections, max_rows=_MAX_ROWS, **extras)
     (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
 
 

@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from experiments.models.registry import MODELS, adapter_for
+from experiments.models.registry import MODELS, adapter_for, model_names, plug_in_scenarios
 from stockout.errors import InputError, StockoutWarning, suggest
 
 if TYPE_CHECKING:
@@ -39,14 +39,15 @@ def built_in_files() -> dict[str, Path]:
 
 
 def scenarios() -> dict[str, str]:
-    """List the built-in scenarios.
+    """List the built-in scenarios, and those of installed models.
 
     Returns
     -------
     dict
         Each name's title.
     """
-    return {name: _read(file)["title"] for name, file in built_in_files().items()}
+    built_in = {name: _read(file) for name, file in built_in_files().items()}
+    return {name: values["title"] for name, values in (built_in | plug_in_scenarios()).items()}
 
 
 def load_scenario(
@@ -79,7 +80,7 @@ def load_scenario(
             return scenario
         source, values = "", scenario.model_dump()
     elif isinstance(scenario, str | os.PathLike):
-        source, values = f"{scenario}: ", _read(_locate(scenario))
+        source, values = f"{scenario}: ", _values(scenario)
     else:
         raise InputError(f"a scenario is a name, a file or a Scenario, not {scenario!r}")
     try:
@@ -90,7 +91,8 @@ def load_scenario(
         if version != FORMAT:
             raise InputError(f"format: this stockout reads format {FORMAT}, not {version!r}")
         if "model" not in values:
-            raise InputError(f'the file must start with model = "...", one of {", ".join(MODELS)}')
+            models = ", ".join(model_names())
+            raise InputError(f'the file must start with model = "...", one of {models}')
         loaded = adapter_for(values["model"]).scenario_type(**values)
     except InputError as error:
         raise InputError(f"{source}{error}") from None
@@ -156,17 +158,20 @@ def _override(values: dict[str, Any], key: str, value: Any) -> None:
     values[last] = dict(value) if isinstance(value, Mapping) else value
 
 
-def _locate(name: str | os.PathLike[str]) -> Path:
-    built_in = built_in_files()
+def _values(name: str | os.PathLike[str]) -> dict[str, Any]:
+    built_in, path = built_in_files(), Path(name)
     if isinstance(name, str) and name in built_in:
-        return built_in[name]
-    path = Path(name)
+        return _read(built_in[name])
+    may_be_plug_in = isinstance(name, str) and not os.path.isfile(path)  # noqa: PTH113
+    if may_be_plug_in and (values := plug_in_scenarios(str(name)).get(str(name))):
+        return values
     if os.path.lexists(path):
-        return path
+        return _read(path)
     if path.suffix or len(path.parts) > 1:
         raise InputError(f"{name}: no such file")
+    known = dict.fromkeys([*built_in, *model_names()])
     raise InputError(
-        f"no built-in scenario or file is called '{name}'; {suggest(str(name), built_in)}"
+        f"no built-in scenario or file is called '{name}'; {suggest(str(name), known)}"
     )
 
 

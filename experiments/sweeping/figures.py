@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
-from experiments.output.charts import Chart, Heatmap, Layer, Line, Panel, Points, Rule
-from experiments.output.findings import Findings, cell
+from experiments.output.charts import Band, Chart, Heatmap, Layer, Line, Panel, Points, Rule
+from experiments.output.findings import Findings
+from experiments.output.values import cell
 
 _MAX_LINES, _MIN_ROWS = 6, 3
 _TABLE, _OTHERS = "plotted", "other keys"
@@ -56,6 +58,29 @@ def charts(
         caption = "" if table["solved"].all() else "A blank cell has no equilibrium."
         found.charts.append(Chart("heat-map", title, panels, caption))
     return found
+
+
+def series_charts(series: pd.DataFrame, keys: Sequence[str]) -> list[Chart]:
+    """A statistic's series, with a line for each of the first few points."""
+    if series.empty:
+        return []
+    firsts = series.drop_duplicates("point").head(_MAX_LINES)
+    panels = []
+    for name in series["statistic"].unique()[:_MAX_LINES]:
+        layers: list[Layer] = []
+        for color, row in enumerate(firsts.to_dict("records")):
+            look: dict[str, Any] = {
+                "where": {"statistic": name, "point": row["point"]},
+                "color": color,
+            }
+            label = ", ".join(f"{key} = {cell(row[key])}" for key in keys)
+            layers += [
+                Band("series", "time", "low", "high", **look),
+                Line("series", "time", "mean", label=label, **look),
+            ]
+        panels.append(Panel(_words(name), "time", "", layers))
+    caption = f"Bands are 95% intervals of the mean. At most {_MAX_LINES} points are drawn."
+    return [Chart("series", "The statistic's series", panels, caption)]
 
 
 class _Drawing:

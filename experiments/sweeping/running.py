@@ -1,9 +1,11 @@
 """Solve and simulate the points of a sweep, leaving out whatever is already stored."""
 
+import importlib
 import json
 import pickle
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -12,6 +14,7 @@ import numpy as np
 
 from abm.population import Engine, check_run
 from experiments.models.adapter import Adapter
+from experiments.models.registry import MODELS
 from experiments.montecarlo import Batch, Execution, Sample, Samples, run_batches
 from experiments.montecarlo.conditions import Notes, repeat_warnings
 from experiments.montecarlo.dispatch import Job, dispatch
@@ -20,12 +23,14 @@ from experiments.montecarlo.store import Store
 from experiments.montecarlo.tasks import Result
 from experiments.output.values import plain
 from experiments.sweeping.grid import Point
-from experiments.sweeping.statistic import Statistic, measure
+from experiments.sweeping.paths import Paths, path_length, shortened
+from experiments.sweeping.statistic import measure
 from stockout import InputError, NoSolutionError
 from stockout.memory import available_memory
 from stockout.settings import BaseScenario
 
 _SOLUTIONS = "solutions"
+_PATH = "path of "  # marks the entries of a sample that are the run's series
 _MEMORY_SHARE = 0.2  # for the solutions that wait to be simulated
 
 
@@ -37,7 +42,8 @@ class Populations:
     replications: int
     seed: int
     engine: Engine
-    statistic: Statistic | None
+    statistic: Callable[[Any], Any] | None
+    events: bool
 
 
 @dataclass
@@ -46,25 +52,51 @@ class Answer:
 
     limit: dict[str, Any] | None = None
     reason: str | None = None
+    limit_paths: Paths = field(default_factory=dict)
     notes: Notes = field(default_factory=list)
     samples: Samples = field(default_factory=dict)
+    run_paths: Paths = field(default_factory=dict)  # of the first replication
 
 
 def _solve(
-    adapter: Adapter[Any, Any], scenarios: Sequence[BaseScenario], is_wanted: bool, number: int
-) -> tuple[Any, Exception | None, Any]:
-    """The results, or the error that says why there are none, and the solution if wanted."""
+    adapter: Adapter[Any, Any],
+    scenarios: Sequence[BaseScenario],
+    is_wanted: bool,
+    length: int,
+    number: int,
+) -> tuple[Any, Exception | None, Paths, Any]:
+    """The results, or the error that says why there are none; paths; the solution if wanted."""
     try:
         solution = adapter.solve(scenarios[number])
     except (NoSolutionError, InputError) as error:
-        return None, error, None
-    results = plain(adapter.results(solution))
+        return None, error, {}, None
+    results, paths = plain(adapter.results(solution)), {}
     limit = {name: value for name, value in results.items() if not isinstance(value, dict | list)}
-    return limit, None, solution if is_wanted else None
+    with suppress(InputError, NoSolutionError):  # a solution can be good and yet have no path
+        paths = plain(shortened(adapter.time_paths(solution), length)) if length else {}
+    return limit, None, paths, solution if is_wanted else None
 
 
-def _scalars(replicate: Callable[[int], Sample], number: int) -> Sample:
-    return {name: value for name, value in replicate(number).items() if np.ndim(value) == 0}
+def _replicate(
+    adapter: Adapter[Any, Any],
+    solution: Any,
+    populations: Populations,
+    keep_paths: Callable[[Any], Paths] | None,
+    first: int,
+    number: int,
+) -> Sample:
+    options = {"replication": first + number, "engine": populations.engine, **adapter.behaviour}
+    options |= {"events": True} if populations.events else {}
+    simulate, model = adapter.simulate, adapter.scenario_type.model_fields["model"].default
+    if populations.statistic and model in MODELS:  # a `Run`, whatever `agents.design` says
+        simulate = importlib.import_module(f"abm.{model}").simulate
+    run = simulate(solution, populations.agents, populations.seed, **options)
+    if populations.statistic:
+        sample = dict(measure(populations.statistic, run))
+    else:
+        sample = {name: item for name, item in adapter.sample(run).items() if np.ndim(item) == 0}
+    paths = keep_paths(getattr(run, "series", None)) if keep_paths else {}
+    return sample | {_PATH + name: values for name, values in paths.items()}
 
 
 def _stored(number: int) -> Sample:
@@ -87,6 +119,7 @@ class Sweep:
         self.answers = [Answer() for _ in points]
         self.timing: dict[str, float] = {"solve_seconds": 0.0, "reused": 0}
         self._simulated: set[int] = set()  # points with a stored replication
+        self._length = path_length(len(points))
         self._done = 0  # points that need no more solving
 
     def run(self) -> None:
@@ -107,17 +140,25 @@ class Sweep:
             for kind, text in answer.notes
         )
 
+    def _parts(self, index: int) -> list[tuple[str, range]]:
+        """A point's batches. The first replication is apart, since it alone keeps paths."""
+        name = self._points[index].name
+        every = range(self._populations.replications if self._populations else 0)
+        parts = [(f"{name}, first", every[:1]), (name, every[1:])]
+        return [part for part in (parts if self._length else [(name, every)]) if part[1]]
+
     def _recall(self) -> list[int]:
         """Read the stored limits, and list the points that must still be solved."""
         wanted = self._populations.replications if self._populations else 0
         has = np.zeros((len(self._points), wanted), bool)
-        names = [*(point.name for point in self._points), _SOLUTIONS]
-        for index, (number, value, notes) in Store(self._execution.store).read(names):
-            if names[index] == _SOLUTIONS:
-                self.answers[number] = Answer(value[0], value[1], notes)
-            elif number < wanted:
-                has[index, number] = True
-                self._simulated.add(index)
+        parts = [(index, *part) for index in range(len(has)) for part in self._parts(index)]
+        names = [*(name for _, name, _ in parts), _SOLUTIONS]
+        for place, (number, value, notes) in Store(self._execution.store).read(names):
+            if place == len(parts):
+                self.answers[number] = Answer(value[0], value[1], value[2], notes)
+            elif number < len(numbers := parts[place][2]):
+                has[parts[place][0], numbers[number]] = True
+                self._simulated.add(parts[place][0])
         return [
             index
             for index, answer in enumerate(self.answers)
@@ -131,8 +172,8 @@ class Sweep:
             return True
         index = min(stored, key=lambda i: (i not in self._simulated, not self.answers[i].limit))
         point, answer, populations = self._points[index], self.answers[index], self._populations
-        work = partial(_solve, self._adapter, [point.scenario], populations is not None)
-        limit, error, solution = recompute(Job(work, [range(1)]), self._execution)
+        work = partial(_solve, self._adapter, [point.scenario], populations is not None, 0)
+        limit, error, _, solution = recompute(Job(work, [range(1)]), self._execution)
         if isinstance(error, InputError):  # for lack of memory, say, which is no reason to forget
             raise InputError(f"at {point.name}: {error}")
         now = [limit, None if error is None else str(error)]
@@ -141,22 +182,24 @@ class Sweep:
             return False
         if populations is None or solution is None:
             return True
-        return recheck([self._batch(index, solution, populations)], self._execution)
+        return recheck(self._batches(index, solution, populations), self._execution)
 
     def _solve(self, indexes: Sequence[int]) -> dict[int, Any]:
         solutions, started = {}, time.perf_counter()
         scenarios = [self._points[index].scenario for index in indexes]
-        work = partial(_solve, self._adapter, scenarios, self._populations is not None)
+        is_wanted = self._populations is not None
+        work = partial(_solve, self._adapter, scenarios, is_wanted, self._length)
         with Store(self._execution.store) as store:
 
             def keep(_: int, results: list[Result]) -> None:
-                for number, (limit, error, solution), notes in results:
+                for number, (limit, error, paths, solution), notes in results:
                     index, reason = indexes[number], None if error is None else str(error)
-                    self.answers[index], solutions[index] = Answer(limit, reason, notes), solution
+                    self.answers[index] = Answer(limit, reason, paths, notes)
+                    solutions[index] = solution
                     if isinstance(error, InputError):  # it may depend on the machine's memory
                         self._refusals.append(InputError(f"at {self._points[index].name}: {error}"))
                     else:
-                        store.add(_SOLUTIONS, [Result(index, [limit, reason], notes)])
+                        store.add(_SOLUTIONS, [Result(index, [limit, reason, paths], notes)])
 
             job = Job(work, [range(len(indexes))])
             dispatch([job], self._execution, keep, label="Solving", done=self._done)
@@ -168,7 +211,7 @@ class Sweep:
         """Usually in one round; in more if the solutions would not all fit in memory."""
         finished = sorted(set(range(len(self._points))).difference(unfinished))
         batches = {
-            index: Batch(self._points[index].name, _stored, populations.replications)
+            index: [Batch(name, _stored, len(numbers)) for name, numbers in self._parts(index)]
             for index in finished
             if self.answers[index].reason is None
         }
@@ -178,7 +221,7 @@ class Sweep:
             count = max(room - held, 1)
             solutions, unfinished = self._solve(unfinished[:count]), unfinished[count:]
             for index, solution in solutions.items():
-                batches[index] = self._batch(index, solution, populations)
+                batches[index] = self._batches(index, solution, populations)
                 room = room or int(_MEMORY_SHARE * available_memory() / _size(solution)) + 1
             held += len(solutions)
             if unfinished and 0 < room <= held:
@@ -186,27 +229,51 @@ class Sweep:
                 batches, held = {}, 0
         self._simulate(batches)
 
-    def _batch(self, index: int, solution: Any, populations: Populations) -> Batch:
+    def _batches(self, index: int, solution: Any, populations: Populations) -> list[Batch]:
         point, agents, engine = self._points[index], populations.agents, populations.engine
         try:
             memory = self._adapter.memory(solution, agents, engine)
             check_run(agents, 0, 0, engine, bytes_per_agent=memory / agents)
         except InputError as error:
             raise InputError(f"at {point.name}: {error}") from None
-        run = (solution, agents, populations.seed, engine)
-        work = partial(_scalars, partial(self._adapter.replicate, *run))
-        if populations.statistic:
-            work = partial(measure, populations.statistic, point.scenario.model, *run)
-        return Batch(point.name, work, populations.replications, memory, may_fail=True)
+        adapter = self._adapter
+        if point.rules is not None:
+            adapter = adapter.with_behaviour(rules=point.rules)
+        preferred = list(self.answers[index].limit_paths)
+        keep = partial(shortened, length=self._length, preferred=preferred)
+        batches = []
+        for name, numbers in self._parts(index):
+            keep_paths = keep if self._length and numbers[0] == 0 else None
+            work = partial(_replicate, adapter, solution, populations, keep_paths, numbers[0])
+            batches.append(Batch(name, work, len(numbers), memory, may_fail=True))
+        return batches
 
-    def _simulate(self, batches: dict[int, Batch]) -> None:
+    def _simulate(self, batches: dict[int, list[Batch]]) -> None:
         indexes = sorted(batches)
-        done = run_batches([batches[index] for index in indexes], self._execution, rechecked=True)
+        every = [batch for index in indexes for batch in batches[index]]
+        done = run_batches(every, self._execution, rechecked=True)
         self.timing["reused"] += done.reused
         self.timing["simulate_seconds"] += done.seconds
-        for index, samples in zip(indexes, done.samples, strict=True):
-            self.answers[index].samples = samples
-            self.answers[index].reason = done.failures.get(batches[index].name)
+        samples = iter(done.samples)
+        for index in indexes:
+            answer, parts = self.answers[index], [next(samples) for _ in batches[index]]
+            reasons = (done.failures.get(batch.name) for batch in batches[index])
+            answer.reason = next(filter(None, reasons), None)
+            if answer.reason is None:
+                answer.samples, answer.run_paths = _joined(parts)
+
+
+def _joined(parts: list[Samples]) -> tuple[Samples, Paths]:
+    """A point's samples in the order of replication, and the first one's paths."""
+    first = parts[0]
+    paths = {name.removeprefix(_PATH): first[name][0] for name in first if name.startswith(_PATH)}
+    shapes = [{n: p[n].shape[1:] for n in p if not n.startswith(_PATH)} for p in parts]
+    if shapes[0] != shapes[-1]:
+        raise InputError(
+            "every replication must give the same names and shapes, "
+            f"but the first gave {shapes[0]} and the second {shapes[-1]}"
+        )
+    return {name: np.concatenate([part[name] for part in parts]) for name in shapes[0]}, paths
 
 
 def _size(solution: Any) -> int:

@@ -1,47 +1,56 @@
 """A user's own statistic of a run."""
 
-import importlib
 import numbers
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from abm.population import Engine
 from experiments.montecarlo import Sample
-from stockout import InputError
-from stockout.code_keys import code_key
+from stockout import InputError, StockoutWarning
+
+INDEX = " index"  # the ending of the entry that holds a series' own times
 
 
-class Statistic:
-    """A function of a model's `Run`, with a `fingerprint` of its code and all that it refers to."""
-
-    def __init__(self, function: Callable[[Any], Any]) -> None:
-        if not callable(function):
-            raise InputError(f"statistic must be a function of a run, but is {function!r}")
-        self.function, self.fingerprint = function, code_key(function)
-
-    def __call__(self, run: Any) -> Any:
-        return self.function(run)
-
-
-def measure(
-    statistic: Callable[[Any], Any],
-    model: str,
-    solution: Any,
-    agents: int,
-    seed: int,
-    engine: Engine,
-    replication: int,
-) -> Sample:
-    """Simulate one population, and return the statistic as named numbers."""
-    simulate = importlib.import_module(f"abm.{model}").simulate
-    value = statistic(simulate(solution, agents, seed, replication=replication, engine=engine))
-    is_named = isinstance(value, Mapping) or (hasattr(value, "index") and hasattr(value, "items"))
-    sample = dict(value.items()) if is_named else {"statistic": value}
-    are_numbers = all(isinstance(item, numbers.Real | np.bool_) for item in sample.values())
-    if not (sample and are_numbers and all(isinstance(name, str) for name in sample)):
+def measure(statistic: Callable[[Any], Any], run: Any) -> Sample:
+    """The statistic of one run, as named numbers and series."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "this run kept no event log", StockoutWarning)
+        try:
+            value = statistic(run)
+        except StockoutWarning as warning:
+            if "no event log" not in str(warning):
+                raise
+            raise InputError("the statistic reads run.events, so pass events=True") from None
+    is_named = isinstance(value, Mapping | pd.DataFrame) or (
+        isinstance(value, pd.Series) and not _has_times(value)
+    )
+    named, sample = dict(value.items()) if is_named else {"statistic": value}, {}
+    for name, item in named.items():
+        if not (isinstance(name, str) and _is_number_or_series(item)):
+            sample = {}
+            break
+        sample[name] = item
+        if isinstance(item, pd.Series) and _has_times(item):
+            sample[name + INDEX] = item.index.to_numpy()
+    if not sample:
         raise InputError(
-            f"statistic must return a number, or a dict of names to numbers, but gave {value!r:.80}"
+            "statistic must return a number, a series of numbers, or a dict of names to those, "
+            f"but gave {value!r:.80}"
         )
     return sample
+
+
+def _has_times(series: pd.Series) -> bool:
+    return series.index.dtype.kind in "iuf"
+
+
+def _is_number_or_series(item: Any) -> bool:
+    try:
+        values = np.asarray(item)
+    except ValueError:  # rows of unequal length
+        return False
+    is_real = values.dtype.kind in "biuf" or isinstance(item, numbers.Real)
+    return is_real and values.ndim <= 1 and values.size > 0

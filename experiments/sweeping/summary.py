@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from experiments.output.findings import Findings
-from experiments.sweeping.figures import charts
+from experiments.sweeping.figures import charts, series_charts
 from experiments.sweeping.grid import Point, as_text
+from experiments.sweeping.paths import paths_table
 from experiments.sweeping.running import Answer, Populations
-from stockout import StockoutWarning
+from experiments.sweeping.statistic import INDEX
+from stockout import InputError, StockoutWarning
 from stockout.arrays import Floats
 
 _QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
@@ -56,12 +58,61 @@ def _key_columns(points: Sequence[Point]) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def _numbers(answer: Answer) -> dict[str, Floats]:
+    return {name: draws for name, draws in answer.samples.items() if draws.ndim == 1}
+
+
+def _series(keys: pd.DataFrame, answers: Sequence[Answer], baseline: Answer) -> pd.DataFrame:
+    """A statistic's series: for each point, name and time, the columns of a single number."""
+    rows = []
+    for point, answer in enumerate(answers):
+        for name, draws in answer.samples.items():
+            if draws.ndim == 1 or name.endswith(INDEX):
+                continue
+            base = baseline.samples.get(name, draws * np.nan)
+            paired = dict(zip(_times(name, baseline), base.T, strict=False))
+            for time, values in zip(_times(name, answer), draws.T, strict=True):
+                described = _describe(values, paired.get(time, values * np.nan))
+                rows.append({"point": point, "statistic": name, "time": time} | described)
+    table = pd.DataFrame(rows)
+    return (
+        keys.join(table.set_index("point"), how="right").reset_index(names="point")
+        if rows
+        else table
+    )
+
+
+def _times(name: str, answer: Answer) -> Floats:
+    """A series' own index, or else its positions."""
+    times = answer.samples.get(name + INDEX)
+    if times is None:
+        return np.arange(answer.samples[name].shape[-1] if name in answer.samples else 0.0)
+    if (times != times[0]).any():
+        raise InputError(
+            f"the series '{name}' must have the same index in every replication; use reindex"
+        )
+    return times[0]
+
+
+def _paths(answers: Sequence[Answer], series: pd.DataFrame) -> pd.DataFrame:
+    paths = paths_table(
+        [{"the limit": one.limit_paths, "the first replication": one.run_paths} for one in answers]
+    )
+    if series.empty:
+        return paths
+    means = series[["point", "statistic", "time", "mean"]].assign(
+        source="simulated mean", unit="time"
+    )
+    means = means.rename(columns={"statistic": "series", "mean": "value"})
+    return pd.concat([paths, means], ignore_index=True)
+
+
 def _statistics(answers: Sequence[Answer], baseline: Answer) -> dict[str, pd.DataFrame]:
     """For each statistic, a table with a row for every point that has it."""
     rows: dict[str, dict[int, dict[str, float]]] = {}
     for index, answer in enumerate(answers):
-        for name, draws in answer.samples.items():
-            base = baseline.samples.get(name, np.full(len(draws), np.nan))
+        for name, draws in _numbers(answer).items():
+            base = _numbers(baseline).get(name, np.full(len(draws), np.nan))
             rows.setdefault(name, {})[index] = _describe(draws, base)
     return {name: pd.DataFrame.from_dict(table, orient="index") for name, table in rows.items()}
 
@@ -79,7 +130,7 @@ def _apart(table: pd.DataFrame, taken: Iterable[str], suffix: str) -> pd.DataFra
 
 
 def _replications(keys: pd.DataFrame, answers: Sequence[Answer]) -> pd.DataFrame:
-    draws = {i: pd.DataFrame(answer.samples) for i, answer in enumerate(answers) if answer.samples}
+    draws = {i: pd.DataFrame(_numbers(one)) for i, one in enumerate(answers) if one.samples}
     table = pd.concat(draws)
     places = keys.loc[table.index.get_level_values(0)].reset_index(drop=True)
     places["replication"] = table.index.get_level_values(1)
@@ -105,38 +156,51 @@ def summarise(
     """The tidy table `points`, and the shorter views of it that are printed and drawn."""
     keys, reasons = _key_columns(points), pd.Series([one.reason for one in answers], dtype=object)
     status = keys.assign(solved=reasons.isna(), reason=reasons)
-    found, views = Findings(summary=[_verdict(status)]), {}
+    found, views = Findings(summary=[_verdict(status, answers)]), {}
     first = next((index for index, answer in enumerate(answers) if answer.samples), None)
     statistics = {} if first is None else _statistics(answers, answers[first])
     if populations and first is not None:
         _warn_of_gaps(statistics, populations.replications)
         found += _about_simulation(populations, points[first])
         found.tables["replications"] = _replications(keys, answers)
+    series = pd.DataFrame() if first is None else _series(keys, answers, answers[first])
+    long = {"series": series, "paths": _paths(answers, series)}
+    found.tables |= {name: table for name, table in long.items() if len(table)}
     names = _most_telling(pd.DataFrame({name: item["mean"] for name, item in statistics.items()}))
     if names:
         views["simulated"] = _long(keys, {name: statistics[name] for name in names})
     wide = _wide(statistics, keys.index)
     limits = _apart(pd.DataFrame([one.limit or {} for one in answers]), [*status, *wide], "_limit")
     if headline := _most_telling(limits):
-        views["limit"] = keys.join(limits[headline])
+        flag = ["converged"] * (_unconverged(answers) > 0)
+        views["limit"] = keys.join(limits[headline + flag])
     if not status["solved"].all():
         views["unsolved"] = status.loc[~status["solved"], [*keys, "reason"]]
     table = pd.concat([status, limits, wide], axis=1)
     views = {name: view.reset_index(drop=True) for name, view in views.items()}
     found.tables, found.shown = {"points": table} | found.tables | views, list(views)
     found.results |= {"varied": list(keys), "points": table}
+    found.results["unconverged"] = _unconverged(answers)
     if not status["solved"].any():
         found.results["passed"] = False
+    found.charts += series_charts(series, list(keys))
     return found + charts(table, list(keys), headline, names, first)
 
 
-def _verdict(status: pd.DataFrame) -> str:
+def _unconverged(answers: Sequence[Answer]) -> int:
+    return sum((answer.limit or {}).get("converged") is False for answer in answers)
+
+
+def _verdict(status: pd.DataFrame, answers: Sequence[Answer]) -> str:
     total, solved = len(status), int(status["solved"].sum())
-    if solved == total:
-        return "Solved the one point." if total == 1 else f"Solved all {total:,} points."
     if solved == 0:
         return f"No point has an equilibrium. At the first: {status['reason'][0]}"
-    return f"Solved {solved:,} of {total:,} points; the others are listed with their reasons."
+    verdict = f"Solved {solved:,} of {total:,} points; the others are listed with their reasons."
+    if solved == total:
+        verdict = "Solved the one point." if total == 1 else f"Solved all {total:,} points."
+    if count := _unconverged(answers):
+        verdict += f" But {count:,} of {total:,} did not converge; see the column converged."
+    return verdict
 
 
 def _about_simulation(populations: Populations, baseline: Point) -> Findings:

@@ -1,7 +1,7 @@
 import json
 import pickle
-import sys
 import warnings
+from dataclasses import dataclass
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,7 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from experiments import open_run, sweep
+from experiments import open_run, report, sweep
+from experiments.models.adapter import Adapter
 from experiments.sweeping import running
 from experiments.sweeping.grid import parse_vary
 from stockout import InputError, NoSolutionError, StockoutWarning
@@ -38,10 +39,18 @@ def noise(seed, replication):
     return np.random.default_rng([seed, replication]).normal()
 
 
-class ToyAdapter:
+@dataclass(frozen=True)
+class Rules:
+    parameters: dict
+
+    def replace(self, parameters):
+        return Rules(parameters)
+
+
+class ToyAdapter(Adapter):
     """Sales are the price plus the spread times one shared draw. No price above 9 clears."""
 
-    scenario_type = Toy
+    scenario_type, behaviours = Toy, ("rules",)
 
     def __init__(self):
         self.solved = []
@@ -63,23 +72,28 @@ class ToyAdapter:
             raise InputError("this model has no SimPy engine")
         return agents
 
-    def replicate(self, solution, agents, seed, engine, replication):
+    def sample(self, run):
+        return vars(run)
+
+    def simulate(self, solution, agents, seed, *, replication, engine, rules=None):
         market = solution.market
         if market.price == 8 and replication >= 2:
             raise NoSolutionError(f"replication {replication} does not clear")
-        return {"sales": market.price + market.spread * noise(seed, replication), "path": [1, 2]}
+        sales = market.price + market.spread * noise(seed, replication)
+        sales += rules.parameters["extra"] if rules else 0
+        series = pd.DataFrame({"week": [0.5, 1.5], "sales": [sales, 2 * sales]})
+        return SimpleNamespace(sales=sales, series=series)
+
+    def time_paths(self, solution):
+        return pd.DataFrame({"week": [0, 1, 2], "sales": np.arange(3) * solution.market.price})
 
 
 @pytest.fixture
 def model(monkeypatch):
     adapter = ToyAdapter()
 
-    def simulate(solution, agents, seed, *, replication, engine):
-        return SimpleNamespace(**adapter.replicate(solution, agents, seed, engine, replication))
-
-    for module in ("experiments.sweeping.command", "experiments.scenario_files.loading"):
+    for module in ("experiments.behaviour", "experiments.scenario_files.loading"):
         monkeypatch.setattr(f"{module}.adapter_for", lambda _: adapter)
-    monkeypatch.setitem(sys.modules, "abm.toy", SimpleNamespace(simulate=simulate))
     return adapter
 
 
@@ -147,10 +161,12 @@ def test_solutions_that_do_not_fit_in_memory_together_go_in_rounds(model, monkey
     monkeypatch.setattr(running, "available_memory", lambda: 7 * len(pickle.dumps(Toy())))
     whole = running.run_batches
     monkeypatch.setattr(
-        running, "run_batches", lambda b, e, **k: rounds.append(len(b)) or whole(b, e, **k)
+        running,
+        "run_batches",
+        lambda b, e, **k: rounds.append(sum(batch.replications for batch in b)) or whole(b, e, **k),
     )
     assert run(vary, agents=5, replications=3).results == expected
-    assert rounds == [2, 2, 1]
+    assert rounds == [6, 6, 3]
 
 
 @pytest.mark.parametrize(
@@ -229,13 +245,13 @@ def test_a_statistic_may_name_several_numbers_and_gaps_are_counted(model):
     assert point["gain_mean"] == pytest.approx(np.mean(gains))
 
 
-@pytest.mark.parametrize("value", [None, "1", [1, 2], {}, {"a": [1]}, pd.Series([1.0])])
+@pytest.mark.parametrize("value", [None, "1", [], {}, {"a": [[1]]}, {1: 1}, pd.Series(["a"])])
 def test_a_statistic_that_is_not_numbers_is_explained(model, value):
     with pytest.raises(InputError, match="statistic must return a number"):
         run({"market.price": [1]}, agents=5, statistic=lambda _: value)
 
 
-@pytest.mark.parametrize("changed", ["results", "replicate"])
+@pytest.mark.parametrize("changed", ["results", "sample"])
 def test_stored_points_are_recomputed_when_the_model_changed_unseen(model, tmp_path, changed):
     def again():
         return run({"market.price": [10, 1, 2]}, agents=5, replications=3, out=tmp_path)
@@ -268,3 +284,124 @@ def test_a_point_of_the_command_equals_solve_and_simulate(cli):
     assert point["consumer_surplus"] == pytest.approx(solved["consumer_surplus"], rel=1e-12)
     assert point["visits_mean"] == pytest.approx(simulated["visits"], rel=1e-12)
     assert point["visits_se"] == pytest.approx(simulated["standard_errors"]["visits"])
+
+
+def test_a_table_of_points_runs_its_rows_and_no_other_combination(model, tmp_path):
+    file = tmp_path / "points.csv"
+    file.write_text("title;market.price;tax.rate\nas now;1,5;\na tax;2;0,25\n", encoding="utf-16")
+    rows = [{"title": "as now", "market.price": 1.5}]
+    rows += [{"title": "a tax", "market.price": 2, "tax.rate": 0.25}]
+    for points in (file, rows, pd.DataFrame(rows)):
+        found = run(None, points=points).results["points"]
+        assert [(p["title"], p["sales"], p["revenue"]) for p in found] == [
+            ("as now", 1.5, 0),
+            ("a tax", 2, 0.25),
+        ]
+    assert len(run({"market.spread": [1, 2]}, points=rows).results["points"]) == 4
+
+
+@pytest.mark.parametrize(
+    ("points", "message"),
+    [
+        ([{"market.prize": 1}], "did you mean 'price'"),
+        ([{"market.price": 1}, {"market.price": 1.0}], "comes twice"),
+        (pd.DataFrame({"market.price": [1, 2], "note": [None, None]}), "note is not a key"),
+        ([], "a row for each point"),
+        ([{"rules.extra": 1}], "give those too"),
+    ],
+)
+def test_bad_points_are_refused(model, points, message):
+    with pytest.raises(InputError, match=message):
+        run(None, points=points)
+
+
+def test_a_whole_table_that_resets_other_keys_says_which(model):
+    with pytest.warns(StockoutWarning, match=r"market.spread \(3.0 becomes 1.0\).*--points"):
+        outcome = sweep(Toy(market={"spread": 3}), {"market": [{"price": 1}, {"price": 2}]})
+    assert len(outcome.warnings) == 1
+    assert not sweep(Toy(), {"market": [{"price": 1}, {"price": 2}]}).warnings
+
+
+def test_points_that_did_not_converge_are_counted(model, monkeypatch):
+    results = lambda _, solution: {"sales": 1.0, "converged": solution.market.price < 2}  # noqa: E731
+    monkeypatch.setattr(ToyAdapter, "results", results)
+    outcome = run({"market.price": [1, 2, 3]})
+    assert outcome.results["unconverged"] == 2
+    assert "2 of 3 did not converge" in outcome.summary[0]
+    assert outcome.tables["limit"]["converged"].tolist() == [True, False, False]
+
+
+def test_a_rules_parameter_can_be_varied(model):
+    options = {"rules": Rules({"extra": 0.0}), "agents": 5, "replications": 3}
+    points = run({"rules.extra": [0, 2]}, **options).tables["points"]
+    assert points["sales_difference"].tolist() == pytest.approx([0, 2])
+    with pytest.raises(InputError, match="did you mean 'extra'"):
+        run({"rules.xtra": [0, 2]}, **options)
+    with pytest.raises(InputError, match="need a population"):
+        run({"market.price": [1, 2]}, rules=options["rules"])
+
+
+def test_a_statistic_may_return_a_series_with_its_own_times(model, tmp_path):
+    def weekly(run):
+        return {"weekly": run.series.set_index("week")["sales"], "total": 3 * run.sales}
+
+    options = {"agents": 5, "replications": 9, "out": tmp_path, "report": True}
+    outcome = run({"market.price": [1, 3]}, statistic=weekly, **options)
+    draws, series = np.array([noise(0, n) for n in range(9)]), outcome.tables["series"]
+    assert series[["market.price", "time"]].values.tolist() == [
+        [1, 0.5],
+        [1, 1.5],
+        [3, 0.5],
+        [3, 1.5],
+    ]
+    assert series["mean"].iloc[-1] == pytest.approx(2 * (3 + draws.mean()))
+    assert series["se"].iloc[-1] == pytest.approx(2 * stats.sem(draws))
+    assert series["difference"].tolist() == pytest.approx([0, 0, 2, 4])
+    assert outcome.tables["points"]["total_difference"].tolist() == pytest.approx([0, 6])
+    assert (tmp_path / "figures" / "series.png").exists()
+    bare = run({"market.price": [1, 3]}, agents=5, statistic=lambda run: [run.sales, 0])
+    assert bare.tables["series"]["time"].tolist() == [0, 1, 0, 1]
+
+
+def test_a_statistic_can_ask_for_events():
+    arguments = ("storage", {"parameters.storage_cost": [0.1, 0.2]})
+    options = {"agents": 50, "workers": 1}
+    options["statistic"] = lambda run: {"logged": len(run.events), "trades": run.trades}
+    points = sweep(*arguments, events=True, **options).tables["points"]
+    assert points["logged_mean"].tolist() == points["trades_mean"].tolist() != [0, 0]
+    with pytest.raises(InputError, match="pass events=True"):
+        sweep(*arguments, **options)
+
+
+def test_the_reports_controls_redraw_a_point_beside_the_baseline(model, tmp_path, page):
+    odd = "</script><img src=x onerror=alert(1)>"
+    rows = [("as now", 1, 1), ("as now", 2, 1), (odd, 4, 2), (odd, 10, 2)]
+    points = pd.DataFrame(rows, columns=["title", "market.price", "market.spread"])
+    run(None, points=points, agents=5, replications=3, out=tmp_path)
+    report(tmp_path)  # from the stored tables alone
+    page.goto((tmp_path / "report.html").as_uri())
+
+    def sales():
+        return page.locator("#comparison tr").nth(1).locator("td").all_inner_texts()[:3]
+
+    def heights(role):
+        """The limit's path, as distances above its start."""
+        drawn = page.locator(f"#curves path.{role}").first.get_attribute("d")
+        down = np.array([float(step.split()[1]) for step in drawn[1:].split("L")])
+        return down[0] - down
+
+    assert sales() == ["2", "1", "1"]
+    assert heights("chosen") == pytest.approx(2 * heights("baseline"), abs=0.3)
+    page.keyboard.press("Tab")
+    page.keyboard.press("Tab")
+    page.keyboard.press("ArrowDown")
+    assert page.get_by_label("market.price").input_value() == "4"
+    assert sales() == ["4", "1", "3"]
+    assert heights("chosen") == pytest.approx(4 * heights("baseline"), abs=0.5)
+    status = page.get_by_role("status")
+    assert "nearest" in status.inner_text() and odd in status.inner_text()
+    assert page.locator("#curves figure").count() == 2  # the limit, and the first replication
+    page.get_by_label("market.price").select_option("10")
+    assert "nobody buys" in status.inner_text()
+    assert page.locator("#curves path.chosen").count() == page.locator("img[src=x]").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
