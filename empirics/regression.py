@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stockout import InputError
+from stockout.display import Displayed
 
 
 class Summary(str):
@@ -33,16 +33,6 @@ def critical_value(alpha: float, freedom: float) -> float:
     return float(-stdtrit(freedom, alpha / 2))
 
 
-def check_range(span: Any, option: str) -> tuple[int, int] | None:
-    """A first and a last whole number, both included; None stays None."""
-    if span is None:
-        return None
-    is_pair = isinstance(span, tuple | list) and len(span) == 2
-    if not (is_pair and all(isinstance(end, Real) for end in span) and span[0] <= span[1]):
-        raise InputError(f"{option} must be a first and a last number, in that order, not {span!r}")
-    return span[0], span[1]
-
-
 def count_rows(total: int, steps: Iterable[tuple[str, str, int]]) -> pd.DataFrame:
     """The `rows` left after each `step`, from (step, what it drops, how many) in order."""
     table = pd.DataFrame([("read", "", 0), *steps], columns=["step", "drops", "dropped"])
@@ -56,8 +46,20 @@ def describe_skipped(skipped: Mapping[str, int]) -> list[str]:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Regression:
-    """Coefficients under statsmodels' names. `df_resid` is the t distribution's freedom."""
+class Regression(Displayed):
+    """Coefficients under statsmodels' names.
+
+    Parameters
+    ----------
+    params : Series
+        The coefficients.
+    covariance : DataFrame
+        Their covariance matrix.
+    nobs : int
+        The rows of the regression.
+    df_resid : float
+        The degrees of freedom of the t distribution that gives the intervals.
+    """
 
     params: pd.Series
     covariance: pd.DataFrame
@@ -67,6 +69,10 @@ class Regression:
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {len(self.params)} coefficients, {self.nobs:,} rows>"
 
+    def _table(self) -> pd.DataFrame:
+        table = self.tidy()
+        return table.set_index(table.columns[0])
+
     @property
     def bse(self) -> pd.Series:
         """Standard errors."""
@@ -74,11 +80,27 @@ class Regression:
         return np.sqrt(variances.where(variances >= 0))
 
     def cov_params(self) -> pd.DataFrame:
-        """The covariance matrix of the coefficients."""
+        """The covariance matrix of the coefficients.
+
+        Returns
+        -------
+        DataFrame
+        """
         return self.covariance
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The `low` and `high` ends of 1 - `alpha` confidence intervals."""
+        """The `low` and `high` ends of 1 - `alpha` confidence intervals.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the coverage of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each coefficient.
+        """
         reach = critical_value(alpha, self.df_resid) * self.bse
         return pd.DataFrame({"low": self.params - reach, "high": self.params + reach})
 
@@ -90,7 +112,17 @@ class Regression:
         return 2 * stdtr(self.df_resid, -(self.params / self.bse).abs())
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
-        """One row a coefficient: estimate, std_error, p_value, low and high."""
+        """One row a coefficient: estimate, std_error, p_value, low and high.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the coverage of the intervals.
+
+        Returns
+        -------
+        DataFrame
+        """
         columns = {"estimate": self.params, "std_error": self.bse, "p_value": self.pvalues}
         table = pd.DataFrame(columns).join(self.conf_int(alpha))
         return table.reset_index(names=self.params.index.name or "term")

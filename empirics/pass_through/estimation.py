@@ -5,57 +5,28 @@ year's, this year's and next year's. It is an instrumental-variable slope, and h
 """
 
 import warnings
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from empirics.inequality import gini, lorenz
-from empirics.pass_through.panel import SHOCKS, Form, Panel, PanelColumns
+from empirics.pass_through.options import SHOCKS, USUAL_COLUMNS, PanelColumns, PassThroughOptions
+from empirics.pass_through.panel import Panel
+from empirics.pass_through.result import PassThroughResult
 from empirics.reading import ReadOptions, Source, read_table
 from empirics.reading.options import AUTOMATIC
 from empirics.regression import (
-    Regression,
-    Summary,
-    check_range,
     count_rows,
     critical_value,
     describe_skipped,
-    summarise,
 )
 from stockout import InputError, StockoutWarning
 from stockout.arrays import Floats, Integers
+from stockout.options import takes
 
-USUAL_COLUMNS = PanelColumns()
 _WEAK = 10  # Staiger and Stock's rule for the first stage's F statistic
 _MAX_GROUPS = 1000
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class PassThroughResult(Regression):
-    """`params` has permanent and transitory; with the shocks, also true_permanent and so on.
-
-    `nobs` counts the rows that enter either of the first two.
-    """
-
-    samples: pd.DataFrame  # the rows, households and first-stage F behind each coefficient
-    groups: pd.DataFrame | None  # a tidy table for each value of `by`
-    inequality: pd.DataFrame  # Gini and top shares of income and spending, all rows pooled
-    lorenz: pd.DataFrame
-    steps: pd.DataFrame  # the rows left after each requirement
-    skipped: dict[str, int]  # rows of the file that held no data
-    notes: list[str]
-
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
-        """One row a coefficient, with its interval and its sample."""
-        return super().tidy(alpha).join(self.samples, on="term")
-
-    def summary(self) -> Summary:
-        """The coefficients with 95% intervals, by group if asked, and inequality."""
-        tables = [self.tidy(), self.groups, self.inequality, self.steps]
-        shown = [table for table in tables if table is not None and len(table)]
-        return summarise("Pass-through of income shocks to spending", self.notes, *shown)
 
 
 class _Slope(NamedTuple):
@@ -234,31 +205,46 @@ def _prepare(panel: Panel, ages: Any, net_of: str | None) -> tuple[_Equations, l
     return equations, [(*rule, n) for rule, n in zip(requirements, dropped, strict=True)], notes
 
 
+@takes(PassThroughOptions)
 def fit_pass_through(
     data: Source,
     *,
-    by: str | None = None,
-    form: Form | None = None,
-    net_of: str | None = None,
-    ages: tuple[int, int] | None = None,
+    chosen: PassThroughOptions,
     columns: PanelColumns = USUAL_COLUMNS,
     reading: ReadOptions = AUTOMATIC,
 ) -> PassThroughResult:
     """Estimate how much of a permanent and of a transitory income shock reaches spending.
 
-    `data` has a row for each household and year, in any order and with any gaps. `form` says
-    whether income and spending are "levels", "logs" or "changes" in logs. Changes are taken
-    `net_of` their means by a column: age if there is one, or "none". `by` names a column of
-    groups, and `ages` gives the first and last age. Errors are clustered by household.
+    Parameters
+    ----------
+    data : path or DataFrame
+        A row for each household and year, in any order and with any gaps.
+    {options}
+    columns : PanelColumns, default the usual names
+        Which column is which.
+    reading : ReadOptions, default detected
+        What the file does not say of itself.
+
+    Returns
+    -------
+    PassThroughResult
+        The two shares, with errors clustered by household, and inequality.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, stockout
+    >>> panel = pd.DataFrame({"household": np.arange(6000) // 6, "year": np.arange(6000) % 6})
+    >>> lasting, passing = np.random.default_rng(0).normal(0, 0.1, (2, 1000, 6))
+    >>> panel["income"] = np.exp(lasting.cumsum(axis=1) + passing).ravel()
+    >>> panel["spending"] = np.exp(0.7 * lasting.cumsum(axis=1)).ravel()
+    >>> print(stockout.fit_pass_through(panel).params["permanent"].round(1))
+    0.7
     """
-    if form not in (None, "levels", "logs", "changes"):
-        raise InputError(f"--form must be levels, logs or changes, but is {form!r}")
-    ages = check_range(ages, "--ages")
-    table = read_table(data, reading, columns=columns.wanted(by, net_of))
-    panel = Panel(table, columns, form)
+    table = read_table(data, reading, columns=columns.wanted(chosen.by, chosen.net_of))
+    panel = Panel(table, columns, chosen.form)
     if not len(panel.table):
         raise InputError(f"{table.name} has no row with both a household and a year")
-    equations, drops, notes = _prepare(panel, ages, net_of)
+    equations, drops, notes = _prepare(panel, chosen.ages, chosen.net_of)
     unnamed = ("identified", "rows with no household or year", len(table) - len(panel.table))
     steps = count_rows(len(table), [unnamed, *drops])
     if not equations.rows["transitory"].any():
@@ -277,7 +263,7 @@ def fit_pass_through(
         nobs=slopes["transitory"].rows,
         df_resid=np.inf,
         samples=overall.drop(columns=["estimate", "std_error"]),
-        groups=None if by is None else _by_group(equations, by, notes),
+        groups=None if chosen.by is None else _by_group(equations, chosen.by, notes),
         inequality=inequality,
         lorenz=curves.reset_index(drop=True),
         steps=steps,

@@ -1,44 +1,13 @@
 """A household panel as yearly changes in log income and log spending."""
 
-from dataclasses import dataclass
-from typing import Literal
-
 import numpy as np
 
+from empirics.pass_through.options import HOUSEHOLD, OBSERVED, USUAL_NAMES, YEAR, Form, PanelColumns
 from empirics.reading import Table
 from empirics.reading.header import name_key
 from empirics.reading.table import Label
 from stockout import InputError
 from stockout.arrays import Floats, Integers
-
-Form = Literal["levels", "logs", "changes"]
-SHOCKS = {"permanent": "permanent_shock", "transitory": "transitory_shock"}
-_HOUSEHOLD = ("household", "id", "household_id", "hhid")
-_YEAR = ("year", "period", "wave")
-# The best first: the replication file's changes reach a year further back than its logs.
-_USUAL: dict[Form, dict[str, tuple[str, ...]]] = {
-    "changes": {"income": ("duy",), "spending": ("duc",)},
-    "logs": {"income": ("log_income", "uy"), "spending": ("log_spending", "log_consumption", "uc")},
-    "levels": {"income": ("income",), "spending": ("spending", "consumption")},
-}
-_FLAGS = {"duy": "yduy", "duc": "yduc"}
-
-
-@dataclass(frozen=True, kw_only=True)
-class PanelColumns:
-    """Names of columns, where they are neither ours nor those of the PSID replication file."""
-
-    household: str | None = None
-    year: str | None = None
-    income: str | None = None
-    spending: str | None = None
-    weight: str | None = None  # rows are unweighted unless this is given
-
-    def wanted(self, *others: str | None) -> list[str]:
-        """Every name that may be needed."""
-        usual = [name for form in _USUAL.values() for names in form.values() for name in names]
-        fixed = [*_HOUSEHOLD, *_YEAR, *_FLAGS.values(), *SHOCKS.values(), "age", "retired"]
-        return [*usual, *fixed, *filter(None, [*vars(self).values(), *others])]
 
 
 def _either(stated: str | None, usual: tuple[str, ...]) -> tuple[str, ...]:
@@ -49,10 +18,10 @@ class Panel:
     """The rows with a household and a year, in that order. Arrays have one entry for each."""
 
     def __init__(self, table: Table, columns: PanelColumns, form: Form | None) -> None:
-        household = table.column(*_either(columns.household, _HOUSEHOLD), option="--household")
-        year = table.column(*_either(columns.year, _YEAR), option="--year")
+        household = table.column(*_either(columns.household, HOUSEHOLD), option="--household")
+        year = table.column(*_either(columns.year, YEAR), option="--year")
         self.form = form or _find_form(table, columns)
-        names = _USUAL[self.form]
+        names = USUAL_NAMES[self.form]
         if form in ("logs", "changes"):  # a stated form also applies to the plain names
             names = {role: (*usual, role) for role, usual in names.items()}
         self.names = {
@@ -101,14 +70,14 @@ class Panel:
             self.table.refuse(np.abs(values) > 700, name, "is too large for a log; see --form")
         if self.form != "changes":
             return values - self.lag(values)
-        flag = self.table.find(_FLAGS[key]) if (key := name_key(name)) in _FLAGS else None
+        flag = self.table.find(OBSERVED[key]) if (key := name_key(name)) in OBSERVED else None
         return values if flag is None else np.where(self.table.flags(flag) == 1, values, np.nan)
 
     def levels(self, role: str) -> tuple[str, Floats] | None:
         """Income or spending itself, and where it is from, if the panel has it or its log."""
         form, name = self.form, self.names[role]
         if form == "changes":
-            form, name = "logs", self.table.find(*_USUAL["logs"][role]) or ""
+            form, name = "logs", self.table.find(*USUAL_NAMES["logs"][role]) or ""
         if not name:
             return None
         values = self.table.numbers(name)
@@ -123,11 +92,15 @@ def _find_form(table: Table, columns: PanelColumns) -> Form:
     stated: set[Form] = set()
     for role in ("income", "spending"):
         if name := getattr(columns, role):
-            known = [f for f in _USUAL if name_key(name) in map(name_key, _USUAL[f][role])]
+            known = [
+                f for f in USUAL_NAMES if name_key(name) in map(name_key, USUAL_NAMES[f][role])
+            ]
             stated.add(known[0] if known else "levels")
     if len(stated) > 1:
         raise InputError("--income and --spending seem to differ in form; say theirs with --form")
     if stated:
         return stated.pop()
-    found = {f: sum(bool(table.find(*names)) for names in _USUAL[f].values()) for f in _USUAL}
+    found = {
+        f: sum(bool(table.find(*names)) for names in USUAL_NAMES[f].values()) for f in USUAL_NAMES
+    }
     return max(found, key=found.__getitem__) if any(found.values()) else "levels"

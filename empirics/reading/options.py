@@ -1,27 +1,40 @@
-"""What a user can say about a file that the file does not say itself."""
+"""What a user can say about a file. `--help` loads this, so it imports nothing slow."""
 
 from dataclasses import dataclass
 
-from stockout import InputError
+from empirics.argument_names import read_option
+from empirics.option_checks import check_choice
+from stockout.errors import InputError
+from stockout.options import Flag, documented, option
 
 WHITESPACE = " "
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|"}
 _SEPARATORS |= {"space": WHITESPACE, "whitespace": WHITESPACE}
 _DECIMALS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
+_DATE_NUMBERS = ("spreadsheet", "td", "tw", "tm", "tq")
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
     """How to read a file. Whatever is None is worked out from the file."""
 
-    encoding: str | None = None  # a codec's name, such as "cp1250"
-    separator: str | None = None  # one character, or "tab" or "space"
-    decimal: str | None = None  # "." or ","
-    date_order: str | None = None  # "dmy" or "mdy", for dates like 01/02/2024
-    date_numbers: str | None = None
-    header_row: int | None = None  # the row of column names, counted from 1
-    sheet: str | int | None = None  # a workbook's sheet, by name or counted from 1
-    member: str | None = None  # the file to take from a zip archive
+    encoding: str | None = option(None, "The text encoding, such as cp1250.", Flag("NAME"))
+    separator: str | None = option(
+        None, "What parts the columns: a character, tab or space.", Flag("MARK")
+    )
+    decimal: str | None = option(None, "The decimal mark: point or comma.", Flag("point|comma"))
+    date_order: str | None = option(None, "How to read 01/02/2024: dmy or mdy.", Flag("dmy|mdy"))
+    date_numbers: str | None = option(
+        None,
+        "What bare numbers as dates count: a spreadsheet's days, or Stata's td, tw, tm or tq.",
+        Flag("|".join(_DATE_NUMBERS)),
+    )
+    header_row: int | None = option(None, "The row of column names, counted from 1.", Flag("N"))
+    sheet: str | int | None = option(
+        None, "The sheet of a workbook, by name or counted from 1.", Flag("NAME", kind=str)
+    )
+    member: str | None = option(None, "The table to take from an archive.", Flag("NAME"))
 
     def __post_init__(self) -> None:
         if self.encoding is not None:
@@ -29,24 +42,27 @@ class ReadOptions:
                 "a".encode(self.encoding)
             except (LookupError, TypeError, ValueError):
                 raise InputError(
-                    f"--encoding: '{self.encoding}' is unknown; give one like utf-8 or cp1252"
+                    f"{read_option('encoding')}: '{self.encoding}' is unknown; "
+                    "give one like utf-8 or cp1252"
                 ) from None
         if self.separator is not None:
             mark = _SEPARATORS.get(str(self.separator).lower(), str(self.separator))
             if len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\r\n\0':
                 raise InputError(
-                    f"--separator: {mark!r} cannot part columns; give one mark, tab or space"
+                    f"{read_option('separator')}: {mark!r} cannot part columns; "
+                    "give one mark, tab or space"
                 )
             object.__setattr__(self, "separator", mark)
-        if self.decimal is not None:
-            if self.decimal not in _DECIMALS:
-                raise InputError(f"--decimal must be point or comma, but is '{self.decimal}'")
-            object.__setattr__(self, "decimal", _DECIMALS[self.decimal])
-        if self.date_order not in (None, "dmy", "mdy"):
-            raise InputError(f"--date-order must be dmy or mdy, but is '{self.date_order}'")
+        object.__setattr__(self, "decimal", _DECIMALS.get(self.decimal or "", self.decimal))
+        if self.decimal not in (None, ".", ","):
+            check_choice(self.decimal, "ReadOptions.decimal", "point", "comma")
+        check_choice(self.date_order, "ReadOptions.date_order", None, "dmy", "mdy")
+        check_choice(self.date_numbers, "ReadOptions.date_numbers", None, *_DATE_NUMBERS)
         row = self.header_row
         if row is not None and not (isinstance(row, int) and 1 <= row <= 100_000):
-            raise InputError(f"--header-row must be a row from 1 to 100,000, but is {row!r}")
+            raise InputError(
+                f"{read_option('header_row')} must be a row from 1 to 100,000, but is {row!r}"
+            )
 
 
 AUTOMATIC = ReadOptions()
@@ -58,5 +74,4 @@ class Dialect:
 
     separator: str | None = None
     decimal: str | None = None
-    date_order: str | None = None
     guessed_encoding: bool = False

@@ -10,10 +10,10 @@ import numpy as np
 
 from empirics.scanner import kernels
 from empirics.scanner.least_squares import Cells, Fit
-from stockout import InputError, StockoutWarning
+from empirics.scanner.options import dimensions_of
+from stockout import StockoutWarning
 from stockout.arrays import Floats
 
-_WITHIN_BLOCK = ("age", "week", "spell")
 _FEW_CLUSTERS = 30
 _BATCH = 256  # clusters whose scores are multiplied at once
 
@@ -24,17 +24,6 @@ class Covariance(NamedTuple):
     matrix: Floats
     clusters: dict[str, int]
     repaired: bool
-
-
-def dimensions_of(name: str) -> tuple[str, ...]:
-    """What 'block', 'three-way' or a name like 'age+week' clusters on."""
-    parts = _WITHIN_BLOCK if name == "three-way" else tuple(str(name).split("+"))
-    if parts != ("block",) and len(set(parts) & set(_WITHIN_BLOCK)) != len(parts):
-        raise InputError(
-            f"--cluster: '{name}' is unknown; choose block, three-way, age, week, spell, "
-            "or two of the last three as in age+week"
-        )
-    return parts
 
 
 def _signs(dimensions: Sequence[str]) -> dict[str, int]:

@@ -1,98 +1,122 @@
 """The scanner regression, from files or DataFrames to a result."""
 
-import math
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from numbers import Integral, Real
-from typing import Any, Literal
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from empirics.reading import ReadOptions, read_chunks
-from empirics.reading.files import Sources, each_source
-from empirics.reading.options import AUTOMATIC
+from empirics.argument_names import argument
+from empirics.reading.files import Sources, each_source, read_chunks
+from empirics.reading.options import AUTOMATIC, ReadOptions
 from empirics.regression import count_rows, describe_skipped
-from empirics.scanner.columns import Catalogue, ScannerColumns
-from empirics.scanner.covariance import Covariance, clustered, dimensions_of
-from empirics.scanner.intake import DROPS, Intake, Pile
+from empirics.scanner.covariance import Covariance, clustered
 from empirics.scanner.least_squares import Cells, Fit, inverse_variances, solve
+from empirics.scanner.options import (
+    FIRST_AGE,
+    USUAL_COLUMNS,
+    SampleOptions,
+    ScannerColumns,
+    ScannerOptions,
+)
+from empirics.scanner.partitions import DROPS, Partition, Partitioner
+from empirics.scanner.products import Catalogue
 from empirics.scanner.result import ScannerResult
-from empirics.scanner.shelf import Shelf, Ticket
-from empirics.scanner.spells import FILTERS, FIRST_AGE, KEPT, Rows, Rules, regression_rows
+from empirics.scanner.spells import FILTERS, KEPT, Rows, regression_rows
 from stockout import InputError, StockoutWarning
 from stockout.arrays import Floats
+from stockout.options import takes
+from stockout.spill import Loader, SpillFile
 
-USUAL_COLUMNS = ScannerColumns()
-_OLDEST = 1000
 _ANCHOR = 100
 
 
+@takes(ScannerOptions)
 def fit_scanner(
     data: Sources,
     *,
     products: Sources = (),
-    match_items: bool = False,
-    spell: Literal["level", "run"] = "level",
-    growth: Literal["mean", "log"] = "mean",
-    max_age: int = 208,
-    method: Literal["ols", "fgls"] = "ols",
-    shrinkage: float = 20.0,
-    cluster: str | Sequence[str] = ("block", "three-way"),
-    repair: bool = True,
-    anchor: int | None = None,
+    chosen: ScannerOptions,
     columns: ScannerColumns = USUAL_COLUMNS,
     reading: ReadOptions = AUTOMATIC,
 ) -> ScannerResult:
     """Regress sales growth on the age of the price, with category-store-week effects.
 
-    `data` is a DataFrame or a file, or any iterable of them, with rows in any order; it need not
-    fit in memory. `products` gives each product's category and, for `match_items`, its item code.
-    A "level" `spell` goes on after a temporary sale, and a "run" starts again. `growth` is the
-    change in units over the spell's "mean", or in logs. `shrinkage` is in rows, for "fgls". The
-    first name in `cluster` gives the bands. The curve is zero at age 2 and at `anchor`: 100, or
-    the oldest age that the data reach if that is less.
+    Parameters
+    ----------
+    data : path, DataFrame, or an iterable of them
+        Prices and units by store, product and week, in any order. They need not fit in memory.
+    products : path, DataFrame, or several, default ()
+        Each product's category and, for `match_items`, its item code.
+    {options}
+    columns : ScannerColumns, default the usual names
+        Which column is which.
+    reading : ReadOptions, default detected
+        What the files do not say of themselves.
+
+    Returns
+    -------
+    ScannerResult
+        The age effects, and from them the curve of sales over the life of a price.
+
+    Examples
+    --------
+    >>> import stockout
+    >>> from abm.rationing import scanner_panel
+    >>> from equilibrium.rationing import Scenario, solve
+    >>> fit = stockout.fit_scanner(scanner_panel(solve(Scenario()), 800), cluster="block")
+    >>> list(fit.curve())
+    ['age', 'estimate', 'std_error', 'low', 'high']
     """
-    rules = _rules(match_items, spell, growth, max_age)
-    names = list(dict.fromkeys([cluster] if isinstance(cluster, str) else cluster))
-    _check_method(method, shrinkage, names, anchor, rules.max_age)
-    with Shelf() as shelf:
-        sample = _Sample(shelf, data, products, rules, columns, reading)
-        tickets = sample.shelve_cells()
-        fit = solve(_batches(tickets), rules.max_age)
-        if method == "fgls":
+    with SpillFile() as spill:
+        sample = _Sample(spill, data, products, chosen, columns, reading)
+        loaders = sample.store_cells()
+        fit = solve(_batches(loaders), chosen.max_age)
+        if chosen.method == "fgls":
             variance = fit.squared_residuals / sample.informative
             weights = [
-                shelf.put([inverse_variances(cells, fit.effects, variance, shrinkage)])
-                for cells, _ in _batches(tickets)
+                spill.put([inverse_variances(cells, fit.effects, variance, chosen.shrinkage)])
+                for cells, _ in _batches(loaders)
             ]
-            fit = solve(_batches(tickets, weights), rules.max_age)
-        batches = _batches(tickets, weights if method == "fgls" else None)
-        covariances = clustered(batches, fit, names, repair=repair)
-    return _result(sample, fit, covariances, method, anchor)
+            fit = solve(_batches(loaders, weights), chosen.max_age)
+        batches = _batches(loaders, weights if chosen.method == "fgls" else None)
+        covariances = clustered(batches, fit, chosen.clusterings, repair=chosen.repair)
+    return _result(sample, fit, covariances, chosen.method, chosen.anchor)
 
 
+@takes(SampleOptions)
 def scanner_rows(
     data: Sources,
     *,
     products: Sources = (),
-    match_items: bool = False,
-    spell: Literal["level", "run"] = "level",
-    growth: Literal["mean", "log"] = "mean",
-    max_age: int = 208,
+    chosen: SampleOptions,
     columns: ScannerColumns = USUAL_COLUMNS,
     reading: ReadOptions = AUTOMATIC,
 ) -> pd.DataFrame:
     """The rows that `fit_scanner` regresses, for use with other software.
 
-    The columns are category, store, product, week, block, spell, age and growth.
+    Parameters
+    ----------
+    data : path, DataFrame, or an iterable of them
+        Prices and units by store, product and week, in any order. They need not fit in memory.
+    products : path, DataFrame, or several, default ()
+        Each product's category and, for `match_items`, its item code.
+    {options}
+    columns : ScannerColumns, default the usual names
+        Which column is which.
+    reading : ReadOptions, default detected
+        What the files do not say of themselves.
+
+    Returns
+    -------
+    DataFrame
+        category, store, product, week, block, spell, age and growth.
     """
     parts, firsts = [], {"block": 0, "spell": 0}
-    with Shelf() as shelf:
-        rules = _rules(match_items, spell, growth, max_age)
-        for pile, rows in _Sample(shelf, data, products, rules, columns, reading).rows():
-            goods = pd.DataFrame(pile.goods)[["category", "store", "product"]]
+    with SpillFile() as spill:
+        for partition, rows in _Sample(spill, data, products, chosen, columns, reading).rows():
+            goods = pd.DataFrame(partition.goods)[["category", "store", "product"]]
             part = goods.take(rows.good).assign(week=rows.week)
             for name, first in firsts.items():
                 part[name] = getattr(rows, name) + first
@@ -101,100 +125,79 @@ def scanner_rows(
     return pd.concat(parts, ignore_index=True)
 
 
-def _choice(value: Any, option: str, *choices: str) -> None:
-    if value not in choices:
-        raise InputError(f"{option} must be {' or '.join(choices)}, but is {value!r}")
-
-
-def _rules(match_items: bool, spell: Any, growth: Any, max_age: Any) -> Rules:
-    _choice(spell, "--spell", "level", "run")
-    _choice(growth, "--growth", "mean", "log")
-    if not isinstance(max_age, Integral) or not FIRST_AGE < int(max_age) <= _OLDEST:
-        raise InputError(f"--max-age must be from 4 to {_OLDEST:,} weeks, but is {max_age!r}")
-    return Rules(bool(match_items), spell, growth, int(max_age))
-
-
-def _check_method(method: str, shrinkage: Any, names: list[str], anchor: Any, oldest: int) -> None:
-    _choice(method, "--method", "ols", "fgls")
-    if not isinstance(shrinkage, Real) or not 0 <= float(shrinkage) < math.inf:
-        raise InputError(f"--shrinkage must be a number of rows, 0 or more, but is {shrinkage!r}")
-    for name in names or [""]:
-        dimensions_of(name)
-    if anchor is not None and not (isinstance(anchor, Integral) and 3 <= int(anchor) <= oldest):
-        raise InputError(f"--anchor must be an age from 3 to {oldest}, but is {anchor!r}")
-
-
 class _Sample:
     """Reads the data, and keeps count of what becomes of every row."""
 
     def __init__(
         self,
-        shelf: Shelf,
+        spill: SpillFile,
         data: Sources,
         products: Sources,
-        rules: Rules,
+        chosen: SampleOptions,
         columns: ScannerColumns,
         reading: ReadOptions,
     ) -> None:
         catalogue = Catalogue(each_source(products), columns, reading)
-        self.intake = Intake(shelf, columns, catalogue, rules.match_items)
-        self.shelf, self.rules = shelf, rules
-        self.fates, self.by_age = np.zeros(KEPT + 1, int), np.zeros(rules.max_age + 1, int)
+        self.partitioner = Partitioner(spill, columns, catalogue, chosen.match_items)
+        self.spill, self.chosen = spill, chosen
+        self.verdicts, self.by_age = np.zeros(KEPT + 1, int), np.zeros(chosen.max_age + 1, int)
         self.informative = 0
         for source in each_source(data):
             for chunk in read_chunks(source, reading, columns=columns.wanted()):
-                self.intake.add(chunk)
+                self.partitioner.add(chunk)
 
-    def rows(self) -> Iterator[tuple[Pile, Rows]]:
-        for pile in self.intake.piles():
-            rows, fates = regression_rows(pile, self.rules, self.intake.files)
-            self.fates += fates
+    def rows(self) -> Iterator[tuple[Partition, Rows]]:
+        for partition in self.partitioner.partitions():
+            rows, verdicts = regression_rows(partition, self.chosen, self.partitioner.files)
+            self.verdicts += verdicts
             if len(rows.age):
-                yield pile, rows
-        if not self.fates[KEPT]:
+                yield partition, rows
+        if not self.verdicts[KEPT]:
             steps = self.steps().query("dropped > 0")
             causes = "".join(f"; dropped {s.dropped:,}: {s.drops}" for s in steps.itertuples())
             raise InputError(
-                f"no rows are left of the {self.intake.rows:,} read{causes}. The regression needs "
+                f"no rows are left of the {self.partitioner.rows:,} read{causes}. There must be "
                 "goods whose price rises, stays for three weeks or more, and changes again; "
                 "and weeks that are dates or go up in ones, not counts of days"
             )
 
-    def shelve_cells(self) -> list[Ticket]:
-        tickets = []
+    def store_cells(self) -> list[Loader]:
+        loaders = []
         for _, rows in self.rows():
             self.by_age += np.bincount(rows.age, minlength=len(self.by_age))
             cells = Cells.of(rows)
             self.informative += len(cells.growth)
-            tickets += [self.shelf.put(cells)] if len(cells.growth) else []
-        return tickets
+            loaders += [self.spill.put(cells)] if len(cells.growth) else []
+        return loaders
 
     def steps(self) -> pd.DataFrame:
-        intake = self.intake
-        steps = [(step, DROPS[step], count) for step, count in intake.dropped.items()]
-        if self.rules.match_items:
-            merged = intake.rows - sum(intake.dropped.values()) - self.fates.sum()
+        partitioner = self.partitioner
+        steps = [(step, DROPS[step], count) for step, count in partitioner.dropped.items()]
+        if self.chosen.match_items:
+            merged = partitioner.rows - sum(partitioner.dropped.values()) - self.verdicts.sum()
             steps.append(("matched", "rows merged into their item", merged))
-        steps += [(*rule, n) for rule, n in zip(FILTERS.items(), self.fates[:KEPT], strict=True)]
-        return count_rows(intake.rows, steps)
+        steps += [(*rule, n) for rule, n in zip(FILTERS.items(), self.verdicts[:KEPT], strict=True)]
+        return count_rows(partitioner.rows, steps)
 
 
 def _batches(
-    tickets: list[Ticket], weights: list[Ticket] | None = None
+    loaders: list[Loader], weights: list[Loader] | None = None
 ) -> Iterator[tuple[Cells, Floats]]:
-    for number, ticket in enumerate(tickets):
-        cells = Cells(*ticket())
+    for number, loader in enumerate(loaders):
+        cells = Cells(*loader())
         yield cells, weights[number]()[0] if weights else np.ones(len(cells.growth))
 
 
 def _anchor(asked: int | None, identified: np.ndarray) -> int:
     reach = FIRST_AGE - 1 + int(np.append(identified[FIRST_AGE:], False).argmin())
     if asked is not None and asked > reach:
-        raise InputError(f"--anchor: age {reach + 1} is unidentified; choose {reach} or less")
+        raise InputError(
+            f"{argument('anchor')}: age {reach + 1} is unidentified; choose {reach} or less"
+        )
     if asked is None and reach < min(_ANCHOR, len(identified) - 1):
         warnings.warn(
             f"age {reach + 1} is unidentified, so the curve is set to zero at age {reach}, not "
-            f"{_ANCHOR}, and cannot be compared with the paper's; --anchor chooses another age",
+            f"{_ANCHOR}, and cannot be compared with the paper's; see {argument('anchor')}",
             StockoutWarning,
             stacklevel=4,
         )
@@ -207,7 +210,7 @@ def _spans(ages: np.ndarray) -> str:
 
 
 def _notes(sample: _Sample, fit: Fit, covariances: dict[str, Covariance], method: str) -> list[str]:
-    rows, intake = sample.fates[KEPT], sample.intake
+    rows, partitioner = sample.verdicts[KEPT], sample.partitioner
     notes = [
         f"{method.upper()} on {rows:,} rows, with category-store-week effects; "
         f"{rows - sample.informative:,} are alone in their cell and carry no information."
@@ -219,17 +222,17 @@ def _notes(sample: _Sample, fit: Fit, covariances: dict[str, Covariance], method
         notes.append(f"{use} {name} clusters ({counts}{repaired}).")
     if len(unknown := np.flatnonzero(~fit.identified)[FIRST_AGE:]):
         notes.append(f"Unidentified ages: {_spans(unknown)}.")
-    if not intake.has_categories:
+    if not partitioner.has_categories:
         notes.append(
             "No categories were given (--category or --products), so a block is a whole store, "
             "or a store in one of Dominick's movement files."
         )
-    if intake.unlisted:
+    if partitioner.unlisted:
         notes.append(
-            f"{len(intake.unlisted):,} product(s) are in no product file; those without a "
+            f"{len(partitioner.unlisted):,} product(s) are in no product file; those without a "
             "category form one of their own."
         )
-    return notes + describe_skipped(intake.skipped)
+    return notes + describe_skipped(partitioner.skipped)
 
 
 def _result(
@@ -245,16 +248,16 @@ def _result(
     return ScannerResult(
         params=pd.Series((fit.effects + blank)[ages], ages),
         covariance=matrices[first],
-        nobs=int(sample.fates[KEPT]),
+        nobs=int(sample.verdicts[KEPT]),
         df_resid=min(covariances[first].clusters.values()) - 1,
         method=method,
         covariances=matrices,
         clusters={name: item.clusters for name, item in covariances.items()},
         repaired=[name for name, item in covariances.items() if item.repaired],
         anchor=_anchor(anchor, fit.identified),
-        singletons=int(sample.fates[KEPT]) - sample.informative,
+        singletons=int(sample.verdicts[KEPT]) - sample.informative,
         rows_by_age=pd.Series(sample.by_age[ages], ages),
         steps=sample.steps(),
-        skipped=dict(+Counter(sample.intake.skipped)),
+        skipped=dict(+Counter(sample.partitioner.skipped)),
         notes=_notes(sample, fit, covariances, method),
     )

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from empirics.scanner import kernels
-from empirics.scanner.spells import FIRST_AGE, Rows, run_starts
+from empirics.scanner.options import FIRST_AGE
+from empirics.scanner.spells import Rows, run_starts
 from stockout import NoSolutionError
 from stockout.arrays import Floats, Integers
 

@@ -1,9 +1,6 @@
 """The shopping-time regressions, from files or DataFrames to a result."""
 
 import warnings
-from dataclasses import dataclass
-from numbers import Real
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -14,53 +11,19 @@ from empirics.reading.header import name_key
 from empirics.reading.options import AUTOMATIC
 from empirics.regression import (
     Regression,
-    Summary,
-    check_range,
     count_rows,
     describe_skipped,
-    summarise,
 )
 from empirics.time_use import survey
+from empirics.time_use.options import USUAL_COLUMNS, DiaryColumns, Span, TimeUseOptions
 from empirics.time_use.people import People
-from empirics.time_use.plain import DiaryColumns, read_plain
+from empirics.time_use.plain import read_plain
+from empirics.time_use.result import TimeUseResult
 from empirics.time_use.specifications import regress, specifications
 from stockout import InputError, StockoutWarning
+from stockout.options import takes
 
-USUAL_COLUMNS = DiaryColumns()
-Span = tuple[int, int] | Literal["all"] | None
 _PAPER_YEARS, _PAPER_AGES = (2003, 2015), (22, 74)
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class TimeUseResult(Regression):
-    """Specification III, with I, II, III and auxiliary in `regressions`."""
-
-    regressions: dict[str, Regression]
-    mean_minutes: float  # weighted, over the sample
-    steps: pd.DataFrame  # the rows left after each restriction
-    skipped: dict[str, int]  # rows of the files that held no diary
-    notes: list[str]
-
-    def tidy_all(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The tidy tables of all four regressions, with a column `specification`."""
-        tables = {name: fitted.tidy(alpha) for name, fitted in self.regressions.items()}
-        return pd.concat(tables, names=["specification"]).reset_index(0).reset_index(drop=True)
-
-    def comparison(self) -> pd.DataFrame:
-        """The four side by side as text, standard errors in brackets, without calendar dummies."""
-        table = self.tidy_all()
-        table = table[~table["term"].str.match(r"(year|weekday)_")]
-        cells = table["estimate"].map(_digits) + " (" + table["std_error"].map(_digits) + ")"
-        wide = table.assign(cell=cells).pivot(index="term", columns="specification", values="cell")
-        return wide.loc[table["term"].unique()].fillna("").rename_axis(columns=None).reset_index()
-
-    def summary(self) -> Summary:
-        """The choices made, the four regressions and the sample."""
-        return summarise("Shopping time", self.notes, self.comparison(), self.steps)
-
-
-def _digits(value: float) -> str:
-    return f"{value:.1e}" if 0 < abs(value) < 5e-4 else f"{value:.4f}"
 
 
 def _read(data: Sources, columns: DiaryColumns, reading: ReadOptions, retirement: int) -> People:
@@ -113,33 +76,42 @@ def _number_households(people: People) -> str:
     return "classical errors"
 
 
+@takes(TimeUseOptions)
 def fit_time_use(
     data: Sources,
     *,
-    years: Span = None,
-    ages: Span = None,
-    trim: bool | None = None,
-    transform: Literal["arsinh", "log"] = "arsinh",
-    retirement_age: int = 62,
+    chosen: TimeUseOptions,
     columns: DiaryColumns = USUAL_COLUMNS,
     reading: ReadOptions = AUTOMATIC,
 ) -> TimeUseResult:
     """Regress shopping minutes on earnings, labour status and demographics.
 
-    `data` is the survey's files in any order, or a plain table with a column `minutes`. `years`
-    and `ages` are a first and a last, or "all". The survey by default gets the paper's sample:
-    2003-2015 if it has all those years, ages 22-74, and the top percentiles trimmed. A plain table
-    is used whole. `retirement_age` serves where the survey does not say who is retired.
+    Parameters
+    ----------
+    data : path, DataFrame, or several
+        The American Time Use Survey's files in any order, or plain tables with a column `minutes`.
+    {options}
+    columns : DiaryColumns, default the usual names
+        Which column is which.
+    reading : ReadOptions, default detected
+        What the files do not say of themselves.
+
+    Returns
+    -------
+    TimeUseResult
+        Four weighted regressions, and what became of every row.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import stockout
+    >>> diaries = pd.DataFrame({"minutes": [10, 40, 20, 80], "retired": [0, 0, 1, 1]})
+    >>> print(stockout.fit_time_use(diaries, transform="log").params["retired"].round(3))
+    0.693
     """
-    for option, span in (("--years", years), ("--ages", ages)):
-        check_range(None if isinstance(span, str) and span == "all" else span, option)
-    if transform not in ("arsinh", "log"):
-        raise InputError(f"--transform must be arsinh or log, but is {transform!r}")
-    if not isinstance(retirement_age, Real) or not 0 <= retirement_age <= 150:
-        raise InputError(f"--retirement-age must be from 0 to 150, but is {retirement_age!r}")
-    people = _read(data, columns, reading, retirement_age)
+    people, transform = _read(data, columns, reading, chosen.retirement_age), chosen.transform
     total = len(people.frame)
-    _restrict(people, years, ages, trim)
+    _restrict(people, chosen.years, chosen.ages, chosen.trim)
     if transform == "log":
         people.keep("positive", "zero minutes, which have no log", people.frame["minutes"] > 0)
     errors = _number_households(people)

@@ -1,46 +1,16 @@
 """A plain table of minutes and covariates, such as a panel of simulated households."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from empirics.reading import Table
+from empirics.time_use.options import FLAGS, DiaryColumns
 from empirics.time_use.people import People
 from stockout import InputError
 
-_USUAL = {
-    "minutes": ("minutes", "shopping_minutes"),
-    "weight": ("weight", "wt"),
-    "earnings": ("earnings", "income"),
-    "household": ("household", "id"),
-}
-_FLAGS = ("unemployed", "retired", "male", "black", "single", "partner_not_employed", "child")
-_NUMBERS = ("age", "year")
 _LABELS = ("household", "weekday")
-
-
-@dataclass(frozen=True, kw_only=True)
-class DiaryColumns:
-    """Names of a plain table's columns, where they are not the usual ones."""
-
-    minutes: str | None = None
-    weight: str | None = None
-    earnings: str | None = None
-    household: str | None = None  # clusters the errors if it repeats
-    controls: Sequence[str] = ()  # more numeric regressors, for every specification
-
-    def __post_init__(self) -> None:
-        names = [self.controls] if isinstance(self.controls, str) else self.controls
-        object.__setattr__(self, "controls", tuple(dict.fromkeys(names)))
-
-    def candidates(self) -> dict[str, tuple[str, ...]]:
-        """The names to look for, by role."""
-        usual = _USUAL | {role: (role,) for role in (*_FLAGS, *_NUMBERS, "weekday")}
-        stated = {role: (name,) for role in _USUAL if (name := getattr(self, role))}
-        return usual | stated | {f"control {name}": (name,) for name in self.controls}
 
 
 def _diaries(table: Table, columns: DiaryColumns) -> pd.DataFrame:
@@ -60,7 +30,7 @@ def _diaries(table: Table, columns: DiaryColumns) -> pd.DataFrame:
             places, labels = table.labels(name)
             found[role] = pd.Categorical.from_codes(places, pd.Index(labels, dtype=object))
             continue
-        found[role] = table.flags(name) if role in _FLAGS else table.numbers(name)
+        found[role] = table.flags(name) if role in FLAGS else table.numbers(name)
         table.refuse(np.abs(found[role]) > 1e50, name, "is too large; rescale the column")
         if role in ("minutes", "weight"):
             table.refuse(found[role] < 0, name, "is negative; mend it, or leave the cell empty")

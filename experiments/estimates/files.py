@@ -1,6 +1,5 @@
 """Input data as part of a run's identity."""
 
-import dataclasses
 import hashlib
 import os
 from collections.abc import Iterable
@@ -12,6 +11,7 @@ import pandas as pd
 from empirics.reading import ReadOptions, Source, Table
 from empirics.reading.files import Sources, each_source, existing_file
 from stockout import InputError
+from stockout.options import identity_of
 
 
 def listed(sources: Sources) -> list[Source]:
@@ -39,7 +39,7 @@ def fingerprint(source: Source) -> dict[str, str]:
 
 def identify_files(sources: Iterable[Source], reading: ReadOptions) -> dict[str, Any]:
     """The `files` and `reading` entries of a run's inputs."""
-    stated = {key: item for key, item in dataclasses.asdict(reading).items() if item is not None}
+    stated = identity_of(reading, omit=tuple(vars(reading)))
     return {"files": [fingerprint(source) for source in sources], "reading": stated}
 
 

@@ -4,38 +4,56 @@ import dataclasses
 from typing import Any, Unpack
 
 from empirics.pass_through import PanelColumns, PassThroughResult, fit_pass_through
-from empirics.pass_through.estimation import USUAL_COLUMNS
-from empirics.pass_through.panel import SHOCKS, Form
+from empirics.pass_through.options import SHOCKS, USUAL_COLUMNS, PassThroughOptions
 from empirics.reading import Source
 from empirics.reading.options import AUTOMATIC, ReadOptions
 from experiments.estimates.accounting import account_for_rows
 from experiments.estimates.files import identify_files, label_of
 from experiments.jobs import RunOptions, run_command
 from experiments.output.charts import Chart, Layer, Line, Panel, Points, Rule
-from experiments.output.findings import Findings, Outcome, cell
+from experiments.output.findings import Findings, Outcome
+from experiments.output.values import cell
+from stockout.options import identity_of, takes
 
 _TITLE = "Pass-through of income shocks to spending"
 
 
+@takes(PassThroughOptions)
 def estimate_pass_through(
     file: Source,
     *,
-    by: str | None = None,
-    form: Form | None = None,
-    net_of: str | None = None,
-    ages: tuple[int, int] | None = None,
+    chosen: PassThroughOptions,
     columns: PanelColumns = USUAL_COLUMNS,
     reading: ReadOptions = AUTOMATIC,
     **options: Unpack[RunOptions],
 ) -> Outcome:
-    """Run `empirics.fit_pass_through` on a file or a DataFrame, with tables and a report."""
-    choices: dict[str, Any] = {"by": by, "form": form, "net_of": net_of, "ages": ages}
+    """Estimate the pass-through of income shocks: `fit_pass_through`, with tables and a report.
+
+    Parameters
+    ----------
+    file : path or DataFrame
+        A row for each household and year, in any order and with any gaps.
+    {options}
+    columns : PanelColumns, default the usual names
+        Which column is which.
+    reading : ReadOptions, default detected
+        What the file does not say of itself.
+    **options
+        `RunOptions`: where to store the run, and whether to show progress.
+
+    Returns
+    -------
+    Outcome
+        The results, tables and figures that the command gives.
+    """
 
     def compute(_: object) -> Findings:
-        result = fit_pass_through(file, columns=columns, reading=reading, **choices)
-        return pass_through_findings(result, by or "")
+        result = fit_pass_through(file, columns=columns, reading=reading, **vars(chosen))
+        return pass_through_findings(result, chosen.by or "")
 
-    inputs = identify_files([file], reading) | choices | {"columns": dataclasses.asdict(columns)}
+    inputs = (
+        identify_files([file], reading) | identity_of(chosen) | {"columns": identity_of(columns)}
+    )
     label = label_of(file)
     return run_command("estimate pass-through", label, inputs, compute, title=_TITLE, **options)
 

@@ -1,16 +1,16 @@
 """`stockout estimate scanner`."""
 
 import dataclasses
-from collections.abc import Sequence
-from typing import Any, Literal, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
+from empirics.argument_names import argument
 from empirics.reading.files import Sources, each_source
 from empirics.reading.options import AUTOMATIC, ReadOptions
 from empirics.scanner import ScannerColumns, ScannerResult, fit_scanner
-from empirics.scanner.estimation import USUAL_COLUMNS
+from empirics.scanner.options import USUAL_COLUMNS, ScannerOptions
 from experiments.estimates.accounting import account_for_rows
 from experiments.estimates.files import fingerprint, identify_files, label_of, listed
 from experiments.jobs import RunOptions, run_command
@@ -20,49 +20,61 @@ from experiments.output.findings import Findings, Outcome
 from experiments.output.progress import track
 from experiments.scenario_files.loading import ScenarioLike, load_scenario
 from stockout import InputError
+from stockout.options import identity_of, takes
 
 _TITLE = "Sales over the life of a price"
 
 
+@takes(ScannerOptions)
 def estimate_scanner(
     files: Sources,
     *,
     products: Sources = (),
-    match_items: bool = False,
-    spell: Literal["level", "run"] = "level",
-    growth: Literal["mean", "log"] = "mean",
-    max_age: int = 208,
-    method: Literal["ols", "fgls"] = "ols",
-    shrinkage: float = 20.0,
-    cluster: str | Sequence[str] = ("block", "three-way"),
-    repair: bool = True,
-    anchor: int | None = None,
+    chosen: ScannerOptions,
     model: "ScenarioLike | None" = None,
     columns: ScannerColumns = USUAL_COLUMNS,
     reading: ReadOptions = AUTOMATIC,
     **options: Unpack[RunOptions],
 ) -> Outcome:
-    """Run `empirics.fit_scanner` on files or DataFrames, with tables, a figure and a report.
+    """Trace sales over the life of a price: `fit_scanner`, with tables, a figure and a report.
 
-    `model` is a rationing scenario, whose expected sales are drawn beside the estimate.
+    Parameters
+    ----------
+    files : path, DataFrame, or an iterable of them
+        Prices and units by store, product and week, in any order. They need not fit in memory.
+    products : path, DataFrame, or several, default ()
+        Each product's category and, for `match_items`, its item code.
+    {options}
+    model : scenario, name or path, default None
+        A rationing scenario, whose expected sales are drawn beside the estimate.
+    columns : ScannerColumns, default the usual names
+        Which column is which.
+    reading : ReadOptions, default detected
+        What the files do not say of themselves.
+    **options
+        `RunOptions`: where to store the run, and whether to show progress.
+
+    Returns
+    -------
+    Outcome
+        The results, tables and figures that the command gives.
     """
     sources, catalogue = listed(files), list(each_source(products))
     scenario = None if model is None else load_scenario(model)
     if scenario is not None and scenario.model != "rationing":
-        raise InputError(f"--model needs a rationing scenario, but this one is {scenario.model}")
-    choices: dict[str, Any] = {"match_items": match_items, "spell": spell, "growth": growth}
-    choices |= {"max_age": max_age, "method": method, "shrinkage": shrinkage}
-    choices |= {"cluster": cluster, "repair": repair, "anchor": anchor}
+        raise InputError(f"{argument('model')} needs a rationing scenario, not {scenario.model}")
 
     def compute(execution: Execution) -> Findings:
         data = track(sources, "Reading files", execution.progress)
-        result = fit_scanner(data, products=catalogue, columns=columns, reading=reading, **choices)
+        result = fit_scanner(
+            data, products=catalogue, columns=columns, reading=reading, **vars(chosen)
+        )
         return scanner_findings(result, scenario)
 
-    inputs = identify_files(sources, reading) | choices
+    inputs = identify_files(sources, reading) | identity_of(chosen)
     inputs |= {
         "products": list(map(fingerprint, catalogue)),
-        "columns": dataclasses.asdict(columns),
+        "columns": identity_of(columns),
     }
     inputs |= {"scenario": scenario.model_dump()} if scenario else {}
     label = label_of(sources[0])

@@ -1,43 +1,60 @@
 """`stockout estimate time-use`."""
 
-import dataclasses
-from typing import Any, Literal, Unpack
+from typing import Unpack
 
 from empirics.reading.files import Sources
 from empirics.reading.options import AUTOMATIC, ReadOptions
 from empirics.time_use import DiaryColumns, TimeUseResult, fit_time_use
-from empirics.time_use.estimation import USUAL_COLUMNS, Span
+from empirics.time_use.options import USUAL_COLUMNS, TimeUseOptions
 from experiments.estimates.accounting import account_for_rows
 from experiments.estimates.files import identify_files, label_of, listed
 from experiments.jobs import RunOptions, run_command
 from experiments.output.charts import Chart, Layer, Panel, Points, Rule
 from experiments.output.findings import Findings, Outcome
+from stockout.options import identity_of, takes
 
 _TITLE = "Shopping time by earnings and labour status"
 _STATUSES = ["unemployed", "retired", "top_tertile"]
 
 
+@takes(TimeUseOptions)
 def estimate_time_use(
     files: Sources,
     *,
-    years: Span = None,
-    ages: Span = None,
-    trim: bool | None = None,
-    transform: Literal["arsinh", "log"] = "arsinh",
-    retirement_age: int = 62,
+    chosen: TimeUseOptions,
     columns: DiaryColumns = USUAL_COLUMNS,
     reading: ReadOptions = AUTOMATIC,
     **options: Unpack[RunOptions],
 ) -> Outcome:
-    """Run `empirics.fit_time_use` on files or DataFrames, with tables, a figure and a report."""
+    """Explain shopping time: `fit_time_use`, with tables, a figure and a report.
+
+    Parameters
+    ----------
+    files : path, DataFrame, or several
+        The American Time Use Survey's files in any order, or plain tables with a column `minutes`.
+    {options}
+    columns : DiaryColumns, default the usual names
+        Which column is which.
+    reading : ReadOptions, default detected
+        What the files do not say of themselves.
+    **options
+        `RunOptions`: where to store the run, and whether to show progress.
+
+    Returns
+    -------
+    Outcome
+        The results, tables and figures that the command gives.
+    """
     sources = listed(files)
-    choices: dict[str, Any] = {"years": years, "ages": ages, "trim": trim}
-    choices |= {"transform": transform, "retirement_age": retirement_age}
 
     def compute(_: object) -> Findings:
-        return time_use_findings(fit_time_use(sources, columns=columns, reading=reading, **choices))
+        return time_use_findings(
+            fit_time_use(sources, columns=columns, reading=reading, **vars(chosen))
+        )
 
-    inputs = identify_files(sources, reading) | choices | {"columns": dataclasses.asdict(columns)}
+    inputs = (
+        identify_files(sources, reading) | identity_of(chosen) | {"columns": identity_of(columns)}
+    )
     label = label_of(sources[0])
     return run_command("estimate time-use", label, inputs, compute, title=_TITLE, **options)
 

@@ -6,8 +6,7 @@ from hypothesis import strategies as st
 
 from empirics import ScannerColumns, fit_scanner, scanner_rows
 from empirics.reading import binary
-from empirics.scanner import shelf
-from stockout import InputError
+from stockout import InputError, spill
 
 pytestmark = pytest.mark.filterwarnings("ignore::stockout.StockoutWarning")
 KEYS = ["store", "product", "week"]
@@ -73,7 +72,7 @@ def test_order_and_split_change_no_digit(panel, clean, seed, pieces):
 def test_rows_that_do_not_fit_in_memory_give_the_same(panel, tmp_path, monkeypatch, method):
     expected = fit_scanner(panel, method=method)
     panel.sample(frac=1, random_state=0).to_parquet(tmp_path / "panel.parquet")
-    monkeypatch.setattr(shelf, "MEMORY_BYTES", 20_000)
+    monkeypatch.setattr(spill, "MEMORY_BYTES", 20_000)
     monkeypatch.setattr(binary, "CHUNK_ROWS", 1000)
     assert_same(fit_scanner(tmp_path / "panel.parquet", method=method), expected)
 
@@ -84,7 +83,9 @@ def test_any_names_and_dates(panel, clean, tmp_path):
     other = other.rename(columns={"store": "Shop", "week": "When", "units": "Qty"})
     other.to_csv(path := tmp_path / "panel.txt", sep=";", decimal=",", index=False)
     assert_same(fit_scanner(path, columns=ScannerColumns(store="shop", week="when")), clean)
-    with pytest.raises(InputError, match=r"no column 'store'.*it has category, Shop.*--store"):
+    with pytest.raises(
+        InputError, match=r"no column 'store'.*it has category, Shop.*ScannerColumns.store"
+    ):
         fit_scanner(path)
 
 
@@ -139,9 +140,9 @@ def test_unusable_rows_are_counted(panel):
         (lambda p: p.assign(price=1.0), {}, "no rows are left.*first price"),
         (lambda p: p.head(0), {}, "no rows are left"),
         (lambda p: p, {"match_items": True}, "needs item codes"),
-        (lambda p: p, {"cluster": "block+age"}, "--cluster"),
-        (lambda p: p, {"shrinkage": np.nan}, "--shrinkage"),
-        (lambda p: p, {"max_age": 3}, "--max-age"),
+        (lambda p: p, {"cluster": "block+age"}, "^cluster"),
+        (lambda p: p, {"shrinkage": np.nan}, "^shrinkage"),
+        (lambda p: p, {"max_age": 3}, "^max_age"),
         (lambda p: p, {"anchor": 100}, "unidentified"),
     ],
 )

@@ -1,6 +1,6 @@
-"""Deal the rows of any number of files, in any order, into piles of whole blocks.
+"""Distribute the rows of any number of files, in any order, into partitions of whole blocks.
 
-A good is a product in a store, and a block is a category in a store. Neither the piles nor the
+A good is a product in a store, and a block is a category in a store. Neither the partitions nor the
 order within them depends on the order of the rows, so neither does any sum.
 """
 
@@ -15,13 +15,14 @@ import pandas as pd
 from empirics.reading import Table
 from empirics.reading.calendar import readings_of
 from empirics.reading.table import Label, is_text, label_order
-from empirics.scanner.columns import Catalogue, ScannerColumns, family_of
-from empirics.scanner.shelf import Shelf, Ticket
+from empirics.scanner.options import ScannerColumns
+from empirics.scanner.products import Catalogue, family_of
 from stockout import InputError
 from stockout.arrays import Floats, Integers
 from stockout.memory import require_memory
+from stockout.spill import Loader, SpillFile
 
-PILES = 64
+PARTITIONS = 64
 _MAX_WEEK = 100_000
 _NAMES = ("category", "store", "item", "product")
 DROPS = {
@@ -39,7 +40,7 @@ class Good(NamedTuple):
     product: Label
 
 
-class Pile(NamedTuple):
+class Partition(NamedTuple):
     """Rows in no order, and the goods that they count from 0, by block and then by item."""
 
     good: Integers
@@ -51,11 +52,11 @@ class Pile(NamedTuple):
     goods: list[Good]
 
 
-class Intake:
-    """Takes in chunks with `add`, and hands them out again with `piles`."""
+class Partitioner:
+    """Takes in chunks with `add`, and hands them out again with `partitions`."""
 
     def __init__(
-        self, shelf: Shelf, columns: ScannerColumns, catalogue: Catalogue, match_items: bool
+        self, spill: SpillFile, columns: ScannerColumns, catalogue: Catalogue, match_items: bool
     ) -> None:
         self.rows = 0
         self.dropped = dict.fromkeys(DROPS, 0)
@@ -63,10 +64,10 @@ class Intake:
         self.files: list[str] = []
         self.unlisted: set[Label] = set()
         self.has_categories = False
-        self._shelf, self._columns, self._catalogue = shelf, columns, catalogue
+        self._spill, self._columns, self._catalogue = spill, columns, catalogue
         self._match_items = match_items
-        self._numbers: dict[Good, int] = {}  # its place in this dict * PILES + its pile
-        self._tickets: list[list[Ticket]] = [[] for _ in range(PILES)]
+        self._numbers: dict[Good, int] = {}  # its place in this dict * PARTITIONS + its partition
+        self._loaders: list[list[Loader]] = [[] for _ in range(PARTITIONS)]
         self._weekday: int | None = None  # -1 when weeks are numbered
 
     def add(self, table: Table) -> None:
@@ -98,22 +99,22 @@ class Intake:
             "unpriced": price <= 0,
             "returns": units < 0,
         }
-        pile = (good & (PILES - 1)).astype(np.uint8)
+        partition = (good & (PARTITIONS - 1)).astype(np.uint8)
         for reason, fault in faults.items():
             if np.any(fault):
-                self.dropped[reason] += int(np.count_nonzero(fault & (pile < PILES)))
-                pile[fault] = PILES
-        self._deal(pile, good, week, price, units, table.frame.index.to_numpy(np.int64))
+                self.dropped[reason] += int(np.count_nonzero(fault & (partition < PARTITIONS)))
+                partition[fault] = PARTITIONS
+        self._distribute(partition, good, week, price, units, table.frame.index.to_numpy(np.int64))
 
-    def _deal(self, pile: np.ndarray, *columns: np.ndarray) -> None:
-        order = np.argsort(pile, kind="stable")
-        ends = np.searchsorted(pile[order], np.arange(PILES + 1, dtype=np.uint8))
+    def _distribute(self, partition: np.ndarray, *columns: np.ndarray) -> None:
+        order = np.argsort(partition, kind="stable")
+        ends = np.searchsorted(partition[order], np.arange(PARTITIONS + 1, dtype=np.uint8))
         for number in np.flatnonzero(np.diff(ends)):
             rows = order[ends[number] : ends[number + 1]]
             good, week, *rest = (column.take(rows) for column in columns)
             origin = np.array([len(self.files) - 1, len(rows)])
-            arrays = [(good // PILES).astype(np.int32), week.astype(np.int32), *rest, origin]
-            self._tickets[number].append(self._shelf.put(arrays))
+            arrays = [(good // PARTITIONS).astype(np.int32), week.astype(np.int32), *rest, origin]
+            self._loaders[number].append(self._spill.put(arrays))
 
     def _goods(self, table: Table, found: dict[str, str]) -> Integers:
         """Each row's good, or -1. Names are looked up once for each good in the chunk."""
@@ -150,8 +151,8 @@ class Intake:
             category = f"other {family}".strip() if category is None else category
             good = Good(category, store, product if item is None else item, product)
             if good not in self._numbers:
-                pile = zlib.crc32(ascii(good[:2]).encode()) % PILES
-                self._numbers[good] = len(self._numbers) * PILES + pile
+                partition = zlib.crc32(ascii(good[:2]).encode()) % PARTITIONS
+                self._numbers[good] = len(self._numbers) * PARTITIONS + partition
             yield self._numbers[good]
 
     def _weeks(self, table: Table, column: str) -> Floats:
@@ -180,24 +181,24 @@ class Intake:
             f"{table.where(0)}: weeks are both numbers and dates; use one or the other"
         )
 
-    def piles(self) -> Iterator[Pile]:
-        """Each pile in turn; what it held in memory is then let go."""
-        members: list[list[Good]] = [[] for _ in range(PILES)]
+    def partitions(self) -> Iterator[Partition]:
+        """Each partition in turn; what it held in memory is then let go."""
+        members: list[list[Good]] = [[] for _ in range(PARTITIONS)]
         for good, number in self._numbers.items():
-            members[number % PILES].append(good)
+            members[number % PARTITIONS].append(good)
         rank = np.empty(len(self._numbers), dtype=np.int64)
-        for goods, tickets in zip(members, self._tickets, strict=True):
-            if not tickets:
+        for goods, loaders in zip(members, self._loaders, strict=True):
+            if not loaders:
                 continue
             goods.sort(key=lambda good: tuple(map(label_order, good)))
-            rank[[self._numbers[good] // PILES for good in goods]] = np.arange(len(goods))
-            *parts, origins = zip(*(ticket() for ticket in tickets), strict=True)
-            tickets.clear()
+            rank[[self._numbers[good] // PARTITIONS for good in goods]] = np.arange(len(goods))
+            *parts, origins = zip(*(loader() for loader in loaders), strict=True)
+            loaders.clear()
             files, sizes = np.array(origins).T
             require_memory(150.0 * sizes.sum(), "the largest block", "use narrower categories")
             place, week, price, units, row = map(np.concatenate, parts)
             file = np.repeat(files.astype(np.int32), sizes)
-            yield Pile(rank[place], week.astype(np.int64), price, units, file, row, goods)
+            yield Partition(rank[place], week.astype(np.int64), price, units, file, row, goods)
 
 
 def _run_heads(columns: list[pd.Series]) -> Integers:

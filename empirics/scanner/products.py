@@ -1,72 +1,22 @@
-"""Which columns of a scanner file are which, and Dominick's product files."""
+"""Product files, which give each product's category and item code."""
 
-import dataclasses
 import re
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import closing
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import PurePath
 
-from empirics.reading import ReadOptions, Source, Table, read_chunks, read_table
-from empirics.reading.table import Label
+from empirics.reading.files import Source, read_chunks, read_table
+from empirics.reading.options import ReadOptions
+from empirics.reading.table import Label, Table
+from empirics.scanner.options import USUAL_NAMES, ScannerColumns
 from stockout import InputError
 
-_USUAL = {
-    "store": ("store", "store_id"),
-    "product": ("product", "upc", "product_id", "sku"),
-    "week": ("week", "date"),
-    "price": ("price",),
-    "units": ("units", "move", "quantity", "qty"),
-    "category": ("category", "com_code"),
-    "item": ("item", "nitem"),
-    "bundle": ("bundle", "qty"),
-    "ok": ("ok",),
-}
-_OPTIONAL = ("category", "item", "bundle", "ok")
 _DOMINICKS = re.compile(
     r"(?:w|upc)(ana|bat|ber|bjc|cer|che|cig|coo|cra|cso|did|fec|frd|fre|frj|fsf|gro|lnd|oat|ptw"
     r"|rfj|sdr|sha|sna|soa|tbr|tna|tpa|tti)(?![a-z])"
 )
-
-
-@dataclass(frozen=True, kw_only=True)
-class ScannerColumns:
-    """Names of columns, where they are neither ours nor Dominick's."""
-
-    store: str | None = None
-    product: str | None = None
-    week: str | None = None  # consecutive whole numbers, or dates
-    price: str | None = None
-    units: str | None = None
-    category: str | None = None
-    item: str | None = None  # links a relaunched product to its forerunner
-    bundle: str | None = None  # the units that the price buys
-    ok: str | None = None  # 0 marks a row to drop
-
-    def candidates(self, role: str) -> tuple[str, ...]:
-        """The names to look for."""
-        stated = getattr(self, role)
-        return (stated,) if stated else _USUAL[role]
-
-    def wanted(self) -> list[str]:
-        """Every name that may be needed."""
-        return [name for role in _USUAL for name in self.candidates(role)]
-
-    def locate(self, table: Table, *, may_lack: Iterable[str] = ()) -> dict[str, str]:
-        """The table's column for each role that it has."""
-        found = {}
-        for role, stated in dataclasses.asdict(self).items():
-            if role not in may_lack and (stated or role not in _OPTIONAL):
-                found[role] = table.column(*self.candidates(role), option=f"--{role}")
-            elif name := table.find(*self.candidates(role)):
-                found[role] = name
-        # QTY is a bundle's size only beside Dominick's MOVE; elsewhere it means the units sold.
-        is_qty = not self.bundle and not table.find("bundle")
-        if is_qty and found.get("units", "").lower() != "move":
-            found.pop("bundle", None)
-        return found
 
 
 def family_of(table: Table) -> str:
@@ -78,7 +28,7 @@ def family_of(table: Table) -> str:
 def is_product_file(source: Source, columns: ScannerColumns, reading: ReadOptions) -> bool:
     """Whether a file lists products and holds no sales."""
     with closing(read_chunks(source, reading, columns=columns.wanted())) as chunks:  # type: ignore[type-var]
-        found = columns.locate(next(chunks), may_lack=_USUAL)
+        found = columns.locate(next(chunks), may_lack=USUAL_NAMES)
     return "product" in found and not found.keys() & {"store", "week", "units"}
 
 
@@ -100,7 +50,7 @@ class Catalogue:
             self.files.append((family_of(table), table.name, self._entries(table, columns)))
 
     def _entries(self, table: Table, columns: ScannerColumns) -> dict[Label, Entry]:
-        names = [*columns.candidates("product"), *_USUAL["product"]]
+        names = [*columns.candidates("product"), *USUAL_NAMES["product"]]
         product = table.column(*dict.fromkeys(names), option="--product")
         places, products = table.labels(product)
         self.skipped += table.skipped + Counter({"without a product": int((places < 0).sum())})
