@@ -32,7 +32,7 @@ function axis(values, from, to) {
   }
   const power = 10 ** Math.floor(Math.log10((high - low) / 5));
   const step = power * [1, 2, 5, 10].find((size) => size * power >= (high - low) / 7);
-  const [first, last] = [Math.floor(low / step + 1e-6), Math.ceil(high / step - 1e-6)];
+  const [first, last] = [Math.floor(low / step + 0.02), Math.ceil(high / step - 0.02)];
   const ticks = Array.from({ length: last - first + 1 }, (_, n) => (first + n) * step);
   return { ticks, at: (value) => from + ((to - from) * (value / step - first)) / (last - first) };
 }
