@@ -1,5 +1,6 @@
 """`plot`, for whatever a model or an estimator returns."""
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,14 @@ from stockout.arguments import public_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# By the class of a fit: the module in `experiments.estimates`, and its function, that describe it.
+_FITS = {
+    "empirics.msvar.Posterior": ("msvar_findings", "describe_fit"),
+    "empirics.scanner.ScannerResult": ("scanner", "scanner_findings"),
+    "empirics.time_use.TimeUseResult": ("time_use", "time_use_findings"),
+    "empirics.pass_through.PassThroughResult": ("pass_through", "pass_through_findings"),
+}
 
 
 def plot(result: Any, name: str | None = None) -> "Figure":
@@ -43,6 +52,8 @@ def plot(result: Any, name: str | None = None) -> "Figure":
 def _findings(result: Any) -> Findings:
     if isinstance(result, Findings):
         return result
+    if home := _FITS.get(public_name(type(result))):
+        return getattr(importlib.import_module(f"experiments.estimates.{home[0]}"), home[1])(result)
     if hasattr(result, "replication") and hasattr(solution := result.solution, "scenario"):
         adapter = adapter_for(solution.scenario.model)
         sample = adapter.sample(result)

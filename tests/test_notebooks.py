@@ -43,6 +43,17 @@ def test_figures_can_be_restyled_and_saved_and_touch_no_global_state(tmp_path):
         stockout.plot(3)
 
 
+def test_fitted_estimators_display_as_tables_and_plot(tmp_path):
+    stockout.simulate("rationing", 400, panel=tmp_path / "sales.parquet")
+    stockout.simulate("shopping", 2000, panel=tmp_path / "households.parquet")
+    fits = [stockout.fit_scanner(tmp_path / "sales.parquet")]
+    for fit in (stockout.fit_time_use, stockout.fit_pass_through):
+        fits.append(fit(tmp_path / "households.parquet"))
+    for fit in fits:
+        assert "<table" in fit._repr_html_()
+        assert stockout.plot(fit).axes[0].has_data()
+
+
 def test_legends_cover_nothing():
     outcome = stockout.solve("storage")
     for chart in outcome.charts:

@@ -138,6 +138,8 @@ def _read_rows(source: Any) -> list[dict[str, Any]]:
     table, columns = read_table(source), {}
     for name in table.frame.columns:
         values = [_cell(cell, name == "title") for cell in table.frame[name]]
+        if all(value is _BLANK for value in values):  # as after a separator that ends each line
+            continue
         # The reader knows the file's decimal mark, and names the row of what is not a number.
         places = [n for n, v in enumerate(values) if isinstance(v, str) and _NUMBER.fullmatch(v)]
         if name != "title" and places:
@@ -188,8 +190,6 @@ def _point(base: BaseScenario, keys: list[str], values: dict[str, Any], rules: A
     for key in keys:
         value: Any = dump
         for part in key.split(".") if key not in parameters else ():
-            if not isinstance(value, dict | None) or (value and part not in value):
-                raise InputError(f"points: {key} is not a key of the {base.model} model")
             value = value and value[part]
         held[key] = plain(rules.parameters[parameters[key]] if key in parameters else value)
     return Point(held, scenario, rules)

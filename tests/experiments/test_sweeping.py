@@ -305,7 +305,7 @@ def test_a_table_of_points_runs_its_rows_and_no_other_combination(model, tmp_pat
     [
         ([{"market.prize": 1}], "did you mean 'price'"),
         ([{"market.price": 1}, {"market.price": 1.0}], "comes twice"),
-        (pd.DataFrame({"market.price": [1, 2], "note": [None, None]}), "note is not a key"),
+        (pd.DataFrame({"market.price": [1, 2], "note": ["a", None]}), "note: unknown key"),
         ([], "a row for each point"),
         ([{"rules.extra": 1}], "give those too"),
     ],
