@@ -227,7 +227,7 @@ def make_households(
     hearing, calming = _scare_transitions(scare, step * np.arange(steps + 1.0)) * (scare.share > 0)
     return Households(
         step, shares, cells, *_first_masses(scenario, normal, storage, step, cells.max()),
-        np.clip(np.arange(cells.max()) + 0.5 - normal.target / step, 0, 1),
+        1.0 * (np.arange(cells.max()) >= normal.target / step + 1),  # clear of a normal purchase
         -math.expm1(-scenario.parameters.exit_rate * step),
         round(policy.step / step), policy.threshold / step,
         np.ascontiguousarray(policy.targets / step), normal.threshold / step, usual[0] / step,
