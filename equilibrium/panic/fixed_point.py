@@ -16,8 +16,8 @@ TOLERANCE = 1e-4
 
 _TEMPERATURES = (0.05, 0.015, 0.003)  # in units of the holding cost
 _LEAST_AVAILABILITY = 1e-4
-_LEAST_WEIGHT = 0.002
-_BUDGET = 2000  # evaluations at one temperature
+_LEAST_WEIGHT = 3e-4
+_BUDGET = 3000  # evaluations at one temperature
 
 
 class Iterate(NamedTuple):
@@ -157,16 +157,10 @@ class FixedPoint:
     def cool(self, guess: Floats, holding_cost: float, budget: int = _BUDGET) -> Iterate:
         """Pursue each temperature in turn, for about `budget` evaluations at most.
 
-        After a stall, go back and cool in smaller steps. A warm solution is a different economy,
-        so a stall that remains is reported at the coldest temperature.
+        A warm solution is a different economy, so a stall is reported at the coldest.
         """
-        warmer = None
-        for temperature in (holding_cost * share for share in _TEMPERATURES):
-            iterate = self.pursue(guess, temperature, budget)
-            if not iterate.converged and warmer:
-                for between in np.geomspace(warmer, temperature, 5)[1:].tolist():
-                    guess = self.pursue(guess, between, budget).belief
-            guess, warmer = self.stages[-1].belief, temperature
+        for temperature in _TEMPERATURES:
+            guess = self.pursue(guess, temperature * holding_cost, budget).belief
         return self.stages[-1]
 
     def solve(self, guess: Floats, holding_cost: float, budget: int = _BUDGET) -> Iterate:
@@ -178,8 +172,7 @@ class FixedPoint:
     def drift(self) -> float:
         """How far the mean value moved between the last two temperatures; 0 without mixing."""
         last = self.stages[-1]
-        # Smaller steps of cooling lie within a factor of 3.4, and would understate the drift.
-        warmer = [stage for stage in self.stages if stage.temperature > 4 * last.temperature > 0]
+        warmer = [stage for stage in self.stages if stage.temperature > last.temperature > 0]
         return abs(last.value - warmer[-1].value) if warmer else 0.0
 
 

@@ -49,6 +49,9 @@ def run_plan(
         for size in ladder
     ]
     finished = run_batches(batches, execution)
+    for name in sizes:
+        if len({samples[name][0].size for samples in finished.samples}) > 1:
+            raise InputError(f"'{name}' must have the same length in every population")
     judgements = [judge(item, ladder, finished.samples, seed) for item in plan.statistics]
     checks = plan.checks(ladder[-1], finished.samples[-1], seed) if plan.checks else []
     found = verdict(judgements, checks, count, plan.doubt)

@@ -1,4 +1,4 @@
-"""Reference values come from an independent calculation on the same scheme at finer steps."""
+"""Reference values come from a separate, model-written program: this scheme at finer steps."""
 
 import functools
 import math
@@ -102,8 +102,7 @@ def test_the_papers_scenarios(name):
     if peak:
         found = path.loc[path["week"] < 10, "stockless"].max()
         assert found == pytest.approx(peak / 100, abs=0.05 * peak / 100 + 3e-5)
-    assert solution.converged == (solution.residual < 1e-4)
-    assert solution.converged or name == "panic-early-notice"
+    assert solution.converged and solution.residual < 1e-4
     assert solution.best_response_gain < 0.01
     # The second route: the population's flows instead of the value function.
     assert solution.welfare.realised_surplus == pytest.approx(surplus, rel=0.003, abs=0.05)
@@ -173,12 +172,6 @@ def test_the_normal_rule_is_a_poor_response_to_a_panic():
     best, gain = panic.best_response(panic.path["availability"], calm.policy)
     assert gain > 10
     assert np.allclose(best.threshold, panic.policy.threshold, atol=0.01)
-
-
-def test_a_stall_is_reported():
-    with pytest.warns(StockoutWarning, match="did not converge"):
-        solution = solve(load_scenario("panic-early-notice", {"numerics.step": 0.05}))
-    assert not solution.converged and solution.residual > 1e-4 and solution.temperature > 0
 
 
 def test_the_grid_grows_with_hoarding():

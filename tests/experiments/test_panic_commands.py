@@ -10,6 +10,8 @@ import pandas as pd
 import pytest
 
 import experiments
+from equilibrium.panic.fixed_point import FixedPoint
+from experiments.models.panic.adapter import ADAPTER
 
 QUICK = ("--agents", "500,5e3,50_000", "--replications", 24, "--workers", 1)
 HOSTILE = "<script>document.title='x'</script> [bold]$a_$ \x1b[31m"
@@ -23,7 +25,29 @@ def test_solve_prints_one_json_object_and_stores_it(cli):
     assert experiments.solve("panic").results == done.results
 
 
-def test_a_stalled_solve_exits_0_with_a_warning(cli):
+@pytest.fixture
+def stalling(monkeypatch):
+    """Take away the method that ends stalls."""
+    monkeypatch.setattr(FixedPoint, "cool", lambda search, *_: search.stages[-1])
+
+
+def test_verify_is_inconclusive_while_the_limit_is_unconverged(cli, stalling):
+    done = cli(
+        "verify", "panic-early-notice", "--set", "numerics.step=0.05", *QUICK,
+        "--json", "--no-report",
+    )  # fmt: skip
+    assert (done.status, done.results["status"]) == (1, "inconclusive")
+    assert experiments.open_run(done.json["folder"]).summary[0].endswith("to compare with.")
+
+
+def test_observed_series_are_1_in_normal_times():
+    calm = ADAPTER.solve(ADAPTER.scenario_type(parameters={"store_stock": 2}))
+    series = ADAPTER.observed_series(calm)
+    assert (series.pop("start").iloc[0], series.pop("end").iloc[-1]) == (0, pytest.approx(14))
+    assert series.shape[1] == 4 and (series - 1).abs().max().max() < 0.03
+
+
+def test_a_stalled_solve_exits_0_with_a_warning(cli, stalling):
     done = cli(
         "solve", "panic-early-notice", "--set", "numerics.step=0.05", "--json", "--no-report"
     )
