@@ -100,6 +100,7 @@ def verify(
     ] = None,
     replications: Annotated[str | None, typer.Option(metavar="R", help="Runs of each.")] = None,
     engine: EngineName = None,
+    rules: RulesFile = None,
     overrides: Overrides = None,
     seed: Seed = 0,
     **options: Any,
@@ -110,7 +111,8 @@ def verify(
         None if agents is None else parse_counts(agents, "--agents"),
         replications=None if replications is None else parse_count(replications, "--replications"),
         seed=seed,
-        engine=cast(Any, engine or "fast"),
+        engine=cast(Any, engine),
+        rules=rules,
         **options,
     )
 

@@ -67,6 +67,7 @@ class Adapter(ABC, Generic[ScenarioT, SolutionT]):
             The solution: a dict of results, or anything with a method `results()`.
         """
 
+    @abstractmethod
     def simulate(
         self,
         solution: SolutionT,
@@ -97,7 +98,6 @@ class Adapter(ABC, Generic[ScenarioT, SolutionT]):
         object
             The run: a dict of numbers and arrays, or anything with a method `results()`.
         """
-        raise NotImplementedError
 
     def limits(self, solution: SolutionT) -> Mapping[str, ArrayLike]:
         """Say what `verify` compares.
@@ -333,6 +333,7 @@ def beside_limits(limits: Mapping[str, ArrayLike], agents: int, samples: Samples
         if name not in samples or limit.size not in (1, samples[name][0].size):
             continue  # `verify` says what is wrong
         values = samples[name].reshape(len(samples[name]), -1)
+        values = np.where(np.isinf(values), np.nan, values)
         if values.shape[1] == 1:
             runs = pd.Series(values[:, 0])
             rows.append((name, limit[0], runs.mean(), runs.sem()))

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Unpack
+from typing import Unpack, cast
 
 from abm.population import Engine, check_count, check_run
+from experiments.behaviour import AgentOptions, choose_agents
 from experiments.jobs import RunOptions, run_command
-from experiments.models.registry import adapter_for
 from experiments.montecarlo import Execution
 from experiments.output.findings import Findings, Outcome
 from experiments.scenario_files.loading import ScenarioLike, load_scenario
@@ -28,8 +28,8 @@ def verify(
     *,
     replications: int | None = None,
     seed: int = 0,
-    engine: Engine = "fast",
-    **options: Unpack[RunOptions],
+    engine: Engine | None = None,
+    **options: Unpack[AgentOptions],
 ) -> Outcome:
     """Test that finite populations converge to the limit, at the rate that theory gives.
 
@@ -44,10 +44,11 @@ def verify(
         Runs of each population. Each model has its own default.
     seed : int, default 0
         Decides every random draw.
-    engine : {"fast", "simpy"}, default "fast"
-        Both give the same events.
+    engine : {"fast", "simpy"}, optional
+        Both give the same events. The default is "fast", or "simpy" with a subclass.
     **options
-        Where the work runs and is stored, such as `out` and `workers`; see `RunOptions`.
+        Your own agents (`rules=`, `shopper=`, ...), as for `simulate`. Also where the work runs and
+        is stored, such as `out` and `workers`; see `RunOptions`.
 
     Returns
     -------
@@ -62,7 +63,7 @@ def verify(
     True
     """
     chosen = load_scenario(scenario)
-    adapter = adapter_for(chosen.model)
+    adapter, engine, behaviour = choose_agents(chosen.model, engine, options)
     check_run(1, seed, 0, engine, bytes_per_agent=0)
     asked = None if agents is None else checked_ladder(agents)
     if replications is not None:
@@ -71,11 +72,13 @@ def verify(
     def compute(execution: Execution) -> Findings:
         solution, found = timed_solve(adapter, chosen)
         plan = adapter.plan(solution)
+        if behaviour and engine == "simpy":  # the compiled engine's populations would take hours
+            plan = replace(plan, agents=[plan.agents[0] * factor for factor in (1, 10, 100)])
         plan = replace(
             plan,
             agents=asked or plan.agents,
             replications=replications or plan.replications,
-            notes=[*plan.notes, *[_OWN_AGENTS] * bool(adapter.behaviour)],
+            notes=[*plan.notes, *[_OWN_AGENTS] * bool(behaviour)],
             doubt=plan.doubt if adapter.results(solution).get("converged", True) else _UNCONVERGED,
         )
         measure = plan.measure or partial(adapter.replicate, solution)
@@ -95,9 +98,9 @@ def verify(
     return run_command(
         "verify",
         chosen.model,
-        {**inputs, "replications": replications},
+        {**inputs, **behaviour, "replications": replications},
         compute,
         title=chosen.title,
         seed=seed,
-        **options,
+        **cast(RunOptions, options),
     )

@@ -178,7 +178,7 @@ def judge(
     low, high = np.quantile(draws, [0.025, 0.975]) if len(draws) else (math.nan, math.nan)
     replications = min(int(np.isfinite(rung).any(axis=1).sum()) for rung in values)
     last = rungs[-1]
-    status, reason = _decide(statistic, slope, (high - low) / 3.92, last, grid, replications)
+    status, reason = _decide(statistic, slope, (high - low) / 3.92, rungs, grid, replications)
     needed = math.nan
     if status == "passed" and statistic.rate and scale > 0 and np.isfinite(slope):
         level = np.mean(
@@ -195,7 +195,7 @@ def _decide(
     statistic: Statistic,
     slope: float,
     slope_error: float,
-    last: dict[str, float],
+    rungs: list[dict[str, float]],
     grid: float,
     replications: int,
 ) -> tuple[Status, str]:
@@ -203,14 +203,18 @@ def _decide(
         return "not judged", statistic.note
     if replications < MIN_REPLICATIONS:
         return "inconclusive", f"{replications} usable replications, of {MIN_REPLICATIONS} needed"
-    # Half a run's noise admits a bias that vanishes as fast as the noise does.
-    allowed = grid + last["noise"] * (0.5 + _STANDARD_ERRORS / math.sqrt(replications))
+    # A bias may vanish as fast as the noise does: admit half a run's noise or, where the gap is
+    # one-sided, what the theoretical rate leaves of the smallest population's bias.
+    first, last = rungs[0], rungs[-1]
+    shrinking = (last["agents"] / first["agents"]) ** (statistic.rate + _SLOPE_ALLOWANCE)
+    vanishing = max(last["noise"] / 2, (first["bias"] - grid) * shrinking)
+    allowed = grid + vanishing + last["noise"] * _STANDARD_ERRORS / math.sqrt(replications)
     if last["bias"] > allowed + 1e-12:
         return "failed", (
             f"a bias of {last['bias']:,.4g} remains, where noise and grid error "
             f"explain at most {allowed:,.3g}"
         )
-    if last["noise"] < 1e-12:
+    if last["noise"] < 1e-12 and last["bias"] <= grid + 1e-12:
         return "not judged", "it equals its limit in every replication of the largest population"
     if not (math.isfinite(slope) and math.isfinite(slope_error)):
         return "inconclusive", "it never varies in a smaller population, so it has no slope"

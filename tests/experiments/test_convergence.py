@@ -33,6 +33,16 @@ def test_bias_fails_unless_it_is_the_solvers():
     assert (excused.status, excused.bias) == ("passed", pytest.approx(0.01, abs=0.002))
 
 
+def test_a_one_sided_gap_passes_if_it_vanishes_at_the_rate():
+    def status(seed, bias):
+        random = np.random.default_rng(seed)
+        samples = [{"x": bias + abs(random.standard_normal(48)) / n**0.5} for n in LADDER]
+        return judge(Statistic("x", 0, scale=1), LADDER, samples, seed).status
+
+    assert sum(status(seed, 0) == "passed" for seed in range(50)) >= 49
+    assert {status(seed, 2 / LADDER[-1] ** 0.5) for seed in range(50)} == {"failed"}
+
+
 def test_a_slower_rate_fails():
     assert "slope" in judged(rate=-0.3).reason
     assert judged(rate=-0.3).status == "failed"

@@ -40,6 +40,19 @@ def test_verify_is_inconclusive_while_the_limit_is_unconverged(cli, stalling):
     assert experiments.open_run(done.json["folder"]).summary[0].endswith("to compare with.")
 
 
+def test_verify_runs_a_users_subclass(cli, tmp_path):
+    (tmp_path / "greedy.py").write_text(
+        "from abm.panic import Shopper\n"
+        "class Greedy(Shopper):\n"
+        "    def order(self):\n"
+        "        return super().order() + 3\n"
+    )
+    options = ("--agents", "10,100,1000", "--replications", 8, "--workers", 1, "--no-report")
+    done = cli("verify", "panic", "--rules", "greedy.py", *options)
+    assert done.status == 1 and "converge to something else" in done.out
+    assert "standard agents" in " ".join(done.out.split())
+
+
 def test_observed_series_are_1_in_normal_times():
     calm = ADAPTER.solve(ADAPTER.scenario_type(parameters={"store_stock": 2}))
     series = ADAPTER.observed_series(calm)
