@@ -68,14 +68,14 @@ class Limit:
         )
         self.market = layout.make_market(scenario, town.normal, town.industry, step, steps)
         self.trade = layout.first_trade(scenario, self.market, steps)
-        self._flows = np.zeros((steps, len(FLOWS), len(KINDS)))
-        self._last_mass = advance(self.people, self.market, self.trade, self._flows)
+        self.flows = np.zeros((steps, len(FLOWS), len(KINDS)))
+        self.last_mass = advance(self.people, self.market, self.trade, self.flows)
 
     def _by_step(self, kind: int | None = None) -> dict[str, Floats]:
         """Per household of a `kind`, or of all: trade in each step, and holdings over it."""
-        flows = self._flows.sum(axis=2)
+        flows = self.flows.sum(axis=2)
         if kind is not None:
-            flows = self._flows[:, :, kind] / self.people.shares[kind]
+            flows = self.flows[:, :, kind] / self.people.shares[kind]
         found, gift = dict(zip(FLOWS, flows.T, strict=True)), self.town.scenario.gift
         unaided = 1 - (gift.share if gift and gift.units else 0.0)
         return found | {
@@ -177,7 +177,7 @@ class Limit:
             visits=steps["visits"], sales=steps["paid"],
             stock=steps["stock"], stockless=steps["stockless"],
         )  # fmt: skip
-        mass = self._last_mass.sum(axis=0) if kind is None else self._last_mass[kind]
+        mass = self.last_mass.sum(axis=0) if kind is None else self.last_mass[kind]
         value = normal.value(np.maximum(self.step * (np.arange(len(mass)) - 0.5), 0))
         discount = math.exp(-normal.parameters.effective_rate * self.edges[-1])
         return payoff + discount * float(mass @ value / mass.sum())
