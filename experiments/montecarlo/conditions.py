@@ -1,11 +1,13 @@
 """The conditions that a replication runs under, the same in every process and thread."""
 
+import ctypes
 import importlib
+import sys
 import threading
 import time
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from typing import Any
 
@@ -53,6 +55,15 @@ def compile_clock() -> CompileClock:
 def _thread_pools() -> threadpoolctl.ThreadpoolController:
     importlib.import_module("scipy.linalg")  # it has its own BLAS, which must be loaded to be found
     return threadpoolctl.ThreadpoolController()
+
+
+def limit_accelerate() -> None:
+    """Hold Apple's BLAS, which threadpoolctl cannot reach, to one thread for the calling thread."""
+    if sys.platform == "darwin":
+        with suppress(OSError, AttributeError):  # before macOS 15, only VECLIB_MAXIMUM_THREADS does
+            ctypes.CDLL(
+                "/System/Library/Frameworks/Accelerate.framework/Accelerate"
+            ).BLASSetThreading(1)
 
 
 def _prepare(stack: ExitStack) -> None:

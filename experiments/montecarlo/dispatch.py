@@ -5,24 +5,22 @@ import pickle
 import queue
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, Future
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from experiments.montecarlo.batches import Execution
 from experiments.montecarlo.cluster import ClusterPool, connect
 from experiments.montecarlo.conditions import replication_conditions
-from experiments.montecarlo.executors import ExecutorPool
 from experiments.montecarlo.local import LocalPool
-from experiments.montecarlo.pools import Lane, Outlook, Pool
-from experiments.montecarlo.tasks import Report, Result, Work
+from experiments.montecarlo.pools import CallersPool, Lane, Outlook, Pool
+from experiments.montecarlo.tasks import Packer, Report, Result, Work
 from experiments.output.progress import Progress, progress
 from stockout import NoSolutionError
 
 _MAX_CALLS_PER_TASK = 1000
-_LONG_TASK_SECONDS = 1.0
 
 Keep = Callable[[int, list[Result]], None]
 """Takes a job's index and some of its results, in the calling thread and in no fixed order."""
@@ -78,9 +76,7 @@ class _Dispatcher:
                     self._receive(self._finished.get_nowait())
             raise
         finally:
-            for future, (lane, _) in self._running.items():
-                if lane.shares_queue:
-                    future.cancel()
+            self._pool.close(self._running)
         if self._fatal:
             raise self._fatal[1]
         now = time.perf_counter()
@@ -111,26 +107,18 @@ class _Dispatcher:
         pace = min(self._paces) if len(self._paces) > 1 else None
         return Outlook(job.work, self._calls, self._cost, job.cost, pace)
 
-    def _call_seconds(self) -> float:
-        cost = self._jobs[self._waiting[0].job].cost
-        return max(self._paces[-1] * cost, 1e-9) if self._paces else float("inf")
-
     def _hand_out(self) -> None:
-        width = sum(lane.width for lane in self._pool.lanes)
-        for lane in self._pool.lanes:
-            while self._waiting and self._load[lane] < lane.width:
-                self._start(lane, width)
-        # A second task hides the round trip, but near the end it could leave another worker idle.
-        for lane in self._pool.lanes:
-            while self._waiting and self._load[lane] < lane.width * lane.depth:
-                is_safe = self._calls > 2 * width and self._call_seconds() < _LONG_TASK_SECONDS
-                if not (lane.shares_queue or is_safe):
-                    break
+        lanes = self._pool.lanes
+        width = max(sum(lane.width for lane in lanes), 1)
+        # Every worker gets a task before any gets one to wait.
+        for lane, most in [(x, x.width) for x in lanes] + [(x, x.limit) for x in lanes]:
+            while self._waiting and self._load[lane] < most:
                 self._start(lane, width)
 
     def _start(self, lane: Lane, width: int) -> None:
-        target = self._pool.task_seconds
-        size = min(int(target / self._call_seconds()), self._calls // (2 * width))
+        target, cost = self._pool.task_seconds, self._jobs[self._waiting[0].job].cost
+        fitting = int(target / max(self._paces[-1] * cost, 1e-9)) if self._paces else 1
+        size = min(fitting, self._calls // (2 * width))
         whole = heapq.heappop(self._waiting)
         stop = min(whole.start + min(max(size, 1), _MAX_CALLS_PER_TASK), whole.stop)
         self._count(whole, -1)
@@ -179,18 +167,15 @@ class _Dispatcher:
             self._put(other)
 
 
-@contextmanager
-def _pool(execution: Execution, memory: float, counter: Progress) -> Iterator[Pool]:
-    with ExitStack() as stack:
-        if execution.scheduler:
-            client = stack.enter_context(connect(execution.scheduler))
-            yield ClusterPool(client, execution.workers, counter)
-            return
-        stack.enter_context(replication_conditions())
-        if execution.executor is not None:
-            yield ExecutorPool(execution.executor, execution.workers, memory)
-        else:
-            yield stack.enter_context(closing(LocalPool(execution.workers, memory, counter)))
+def _pool(execution: Execution, memory: float, counter: Progress, stack: ExitStack) -> Pool:
+    packer = Packer(execution.plug_ins)
+    if execution.scheduler:
+        client = stack.enter_context(connect(execution.scheduler))
+        return ClusterPool(client, execution.workers, packer, counter)
+    stack.enter_context(replication_conditions())
+    if execution.executor is not None:
+        return CallersPool(execution.executor, execution.workers, memory, packer)
+    return LocalPool(execution.workers, memory, packer, counter)
 
 
 def dispatch(
@@ -208,7 +193,8 @@ def dispatch(
     total = done + sum(calls)
     with progress(label, total, execution.progress, done=done, weight=weight) as counter:
         try:
-            with _pool(execution, memory, counter) as pool:
+            with ExitStack() as stack:
+                pool = _pool(execution, memory, counter, stack)
                 return _Dispatcher(jobs, pool, keep, counter).run()
         except KeyboardInterrupt:
             if execution.store:

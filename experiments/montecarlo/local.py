@@ -1,46 +1,46 @@
-"""The local cores.
+"""The local cores: a thread of the calling process, and loky's workers when they repay their start.
 
-Work starts at once in a thread of the calling process, which compiles the kernels for everyone.
-Worker processes join only when the time left repays their start. They never import the caller's
-script, so it needs no `__main__` guard. The main thread only hands out tasks, so Ctrl-C is heard
-even in the middle of a kernel.
+The thread starts at once and compiles the kernels for everyone. The main thread only hands out
+tasks, so Ctrl-C is heard even in the middle of a kernel.
 """
 
 import ctypes
+import math
+import multiprocessing.resource_tracker
 import os
-import pickle
 import queue
-import subprocess
+import signal
 import sys
 import threading
 import time
-from collections import deque
-from concurrent.futures import Future
-from contextlib import suppress
+from collections.abc import Iterable
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import ExitStack, suppress
+from importlib.machinery import PathFinder
+from pathlib import Path
 from typing import Any
 
+import psutil
+
+import stockout
 from experiments.montecarlo.conditions import CompileClock, compile_clock, is_in_replication
-from experiments.montecarlo.pools import Lane, Outlook, Pool, RemoteLane, cores, workers_that_fit
-from experiments.montecarlo.tasks import Packer, Work, run_task
+from experiments.montecarlo.pools import Lane, Outlook, Pool, workers_that_fit
+from experiments.montecarlo.tasks import Packer, Work
 from experiments.output.progress import Progress
-from stockout import InputError
+from stockout.memory import available_cores
+from stockout.shadowing import PACKAGES
 
 SECONDS_PER_WORKER = 1.5
-"""A worker takes about a second to start, so one is hired for each such span of work left."""
+"""A worker takes about a second to start, so one is started for each such span of work left."""
 
 _MAX_REPLACEMENTS = 3
-_PATIENCE = 1.0  # seconds into the first task after which its time so far stands in for the pace
-_SINGLE_THREADED = dict.fromkeys(
-    ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1"
-)
-# Reports get standard output to themselves; whatever the work prints goes to standard error.
-_BOOTSTRAP = (
-    "import os, sys; reports = os.dup(1); os.dup2(2, 1); sys.path[:] = sys.argv[1:]; "
-    "from experiments.montecarlo.worker import serve; serve(reports)"
-)
+_LONG_SECONDS = 1.0  # of a task
+_THREAD_COUNTS = "OMP_NUM_THREADS OPENBLAS_NUM_THREADS MKL_NUM_THREADS VECLIB_MAXIMUM_THREADS"
 
 
-class _OwnThread(Lane):
+class _OwnThread(Executor):
+    """Not a `ThreadPoolExecutor`, which cannot be interrupted and is waited for at exit."""
+
     def __init__(self) -> None:
         self._tasks: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._clock, self._started = CompileClock(), time.perf_counter()
@@ -48,12 +48,12 @@ class _OwnThread(Lane):
         self._thread = threading.Thread(target=self._serve, name="replications", daemon=True)
         self._thread.start()
 
-    def submit(self, work: Work, numbers: range, budget: float, afresh: bool) -> Future[Any]:
+    def submit(self, function: Any, /, *arguments: Any, **_: Any) -> Future[Any]:
         future: Future[Any] = Future()
         if sys.getprofile():  # a profiler sees only the thread that started it
-            future.set_result(run_task(work, numbers, budget))
+            future.set_result(function(*arguments))
         else:
-            self._tasks.put((future, work, numbers, budget))
+            self._tasks.put((future, function, arguments))
         return future
 
     def _serve(self) -> None:
@@ -61,7 +61,7 @@ class _OwnThread(Lane):
         with suppress(SystemExit):
             while (task := self._tasks.get()) and not self._is_closed:
                 self._is_busy = True
-                report = run_task(*task[1:])
+                report = task[1](*task[2])
                 self._is_busy = False
                 task[0].set_result(report)
 
@@ -72,8 +72,8 @@ class _OwnThread(Lane):
     def close(self) -> None:
         self._is_closed = True
         self._tasks.put(None)
-        # Python code is interrupted as Ctrl-C would. A kernel cannot be, and is left to end alone;
-        # but the compiler must have stopped before the interpreter does.
+        # No library stops a thread, and a SimPy replication left running would hold up a notebook
+        # for minutes. A kernel ends alone; the compiler must stop before the interpreter does.
         while self._is_busy and self._thread.is_alive():
             thread = ctypes.c_ulong(self._thread.ident or 0)
             ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(SystemExit))
@@ -82,133 +82,123 @@ class _OwnThread(Lane):
                 break
 
 
-class _UnusableWorkerError(Exception):
-    """The worker is alive but cannot load the work, and another would do no better."""
+def _set_up_worker(caller: int) -> None:
+    import loky.process_executor
+
+    def end_with_caller() -> None:  # loky's own workers outlive a caller that is killed
+        with suppress(psutil.Error):
+            process = psutil.Process(caller)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.2)
+        os._exit(0)
+
+    threading.Thread(target=end_with_caller, daemon=True).start()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.dup2(2, 1)  # whatever the work prints must not spoil --json
+    sys.stdout = sys.stderr
+    # It would take a large solution for a leak, and restart the worker.
+    loky.process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
 
 
-class _Process(RemoteLane):
-    def __init__(self, packer: Packer) -> None:
-        super().__init__(packer)
-        self._process = subprocess.Popen(
-            [sys.executable, "-c", _BOOTSTRAP, *map(str, sys.path)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | _SINGLE_THREADED,
-            # Ctrl-C reaches the caller alone, which then ends its workers.
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        )
-        self._outbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._awaited: deque[Future[Any]] = deque()
-        self._lock, self._is_dead = threading.Lock(), False
-        for target in (self._write, self._read):
-            threading.Thread(target=target, daemon=True).start()
-
-    def send(self, version: str, task: bytes, parcels: dict[str, bytes]) -> Future[Any]:
-        future: Future[Any] = Future()
-        with self._lock:
-            if self._is_dead:
-                future.set_exception(EOFError())
-            else:
-                self._awaited.append(future)
-                self._outbox.put((version, task, parcels))
-        return future
-
-    def _write(self) -> None:
-        assert self._process.stdin
-        with suppress(OSError), self._process.stdin as pipe:
-            while message := self._outbox.get():
-                pickle.dump(message, pipe)
-                pipe.flush()
-
-    def _read(self) -> None:
-        assert self._process.stdout
-        cause: Exception = EOFError()
-        with suppress(Exception), self._process.stdout as pipe:
-            while isinstance(answer := pickle.load(pipe), bytes):
-                self._awaited.popleft().set_result(answer)
-            cause = _UnusableWorkerError(answer)
-        with self._lock:
-            self._is_dead = True
-        while self._awaited:
-            self._awaited.popleft().set_exception(cause)
-
-    def kill(self) -> None:
-        self._process.kill()
-        self._outbox.put(None)
-
-    def wait(self) -> None:
-        self._process.wait()
+def _check_path() -> None:
+    """A file made since we were imported would hide our package from a new process."""
+    for name in PACKAGES:
+        origin = getattr(PathFinder.find_spec(name), "origin", None)
+        ours = Path(stockout.__file__).parents[1] / name / "__init__.py"
+        if origin and not ours.samefile(origin):
+            raise stockout.InputError(f"{origin} hides stockout's own '{name}'; rename it")
 
 
 class LocalPool(Pool):
     """The calling process, and up to `workers` - 1 others."""
 
-    def __init__(self, workers: int | None, memory: float, progress: Progress) -> None:
-        wanted = 1 if is_in_replication() else workers or cores()
-        self._vacancies = min(wanted, workers_that_fit(memory)) - 1
-        if self._vacancies + 1 < min(wanted, progress.total - progress.done):
-            progress.say(f"Memory has room for {self._vacancies + 1} of {wanted} workers.")
-        self._progress, self._packer, self._deaths = progress, Packer(), 0
-        self._hired: list[_Process] = []
-        self._starting: dict[_Process, Future[Any]] = {}
+    def __init__(
+        self, workers: int | None, memory: float, packer: Packer, progress: Progress
+    ) -> None:
+        wanted = 1 if is_in_replication() else workers or available_cores()
+        self._most = min(wanted, workers_that_fit(memory))
+        if self._most < min(wanted, progress.total - progress.done):
+            progress.say(f"Memory has room for {self._most} of {wanted} workers.")
+        self._progress, self._packer, self._deaths = progress, packer, 0
+        # loky can neither grow a busy pool nor mend one, so each intake is a pool of its own.
+        self._started: dict[Lane, Future[Any]] = {}
         self._own = _OwnThread()
-        self.lanes = [self._own]
+        self.lanes = [Lane(self._own, 1, 1, None)]
 
     def review(self, outlook: Outlook | None) -> None:
-        for process, greeting in list(self._starting.items()):
-            if greeting.done():
-                del self._starting[process]
-                self.lanes.append(process)
+        for lane, greeting in list(self._started.items()):
+            if lane not in self.lanes and greeting.done():
+                self.lanes.append(lane)
                 if error := greeting.exception():
-                    self.lose(process, error)
-        if outlook and self._vacancies > 0:
-            wanted = min(self._worthwhile(outlook) - len(self._hired), self._vacancies)
+                    self.lose(lane, error)
+        if outlook is None:
+            return
+        count = 1 + sum(lane.width for lane in self._started)
+        # A second task hides the round trip, but near the end it could leave another worker idle.
+        is_short = outlook.pace is not None and outlook.pace * outlook.next_cost < _LONG_SECONDS
+        for lane in self.lanes:
+            lane.limit = lane.width * (2 if is_short and outlook.calls > 2 * count else 1)
+        idle = count - sum(lane.width for lane in self.lanes)
+        more = min(min(1 + self._worthwhile(outlook), self._most) - count, outlook.calls - idle)
+        if more > 0:
             try:
-                for _ in range(min(wanted, outlook.calls - len(self._starting))):
-                    self._start_worker(outlook.work)
-            except (OSError, InputError) as error:
-                self._stop_hiring(error)
+                self._start_workers(more, outlook.work)
+            except Exception as error:  # such as a system without semaphores
+                self._stop_growing(error)
 
     def _worthwhile(self, outlook: Outlook) -> int:
         worked, pace = self._own.seconds_worked(), outlook.pace
-        if pace is None and worked > _PATIENCE:
+        if pace is None and worked > _LONG_SECONDS:  # the time so far stands in for the pace
             pace = worked / outlook.next_cost
         return int(pace * outlook.cost / SECONDS_PER_WORKER) if pace and worked else 0
 
-    def _start_worker(self, work: Work) -> None:
-        self._packer.pack(work)  # work that cannot be sent needs no worker
-        self._hired.append(process := _Process(self._packer))
-        self._vacancies -= 1
-        # An empty task makes it import the model, while the real ones go to those who are ready.
-        self._starting[process] = process.submit(work, range(0), 0, afresh=True)
+    def _start_workers(self, count: int, work: Work) -> None:
+        import loky.backend
 
-    def _stop_hiring(self, cause: object) -> None:
-        self._vacancies = 0
+        self._packer.pack(work, range(0), 0)  # work that cannot be sent needs no worker
+        _check_path()
+        with ExitStack() as stack:
+            # Else a queue.py in the current folder would be imported in place of Python's.
+            if "PYTHONSAFEPATH" not in os.environ:
+                os.environ["PYTHONSAFEPATH"] = "1"
+                stack.callback(os.environ.pop, "PYTHONSAFEPATH", None)
+            executor = loky.ProcessPoolExecutor(
+                count,
+                context=loky.backend.get_context("loky"),  # which never imports the user's script
+                initializer=_set_up_worker,
+                initargs=(os.getpid(),),
+                env=dict.fromkeys(_THREAD_COUNTS.split(), "1"),
+            )
+            if os.name == "posix":  # workers inherit the mask, so Ctrl-C reaches the caller alone
+                multiprocessing.resource_tracker.ensure_running()  # which would lift it
+                mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+                stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+            self._started[lane := Lane(executor, count, count, self._packer)] = Future()
+            # An empty task imports the model, while the real ones go to those who are ready.
+            self._started[lane] = lane.submit(work, range(0), 0, afresh=True)
+
+    def _stop_growing(self, cause: object) -> None:
+        self._most = 0
         self._progress.say(f"Going on with fewer workers: {cause}")
 
     def lose(self, lane: Lane, error: BaseException) -> None:
-        if not isinstance(lane, _Process):
-            raise error
-        if lane not in self.lanes:
+        if lane not in self._started:
             return
         self.lanes.remove(lane)
-        self._hired.remove(lane)
-        lane.kill()
-        lane.wait()
+        self._end(lane)
         self._deaths += 1
-        if not isinstance(error, EOFError):
-            self._stop_hiring(error)
+        if not isinstance(error, BrokenExecutor):
+            self._stop_growing(error)
         elif self._deaths > _MAX_REPLACEMENTS:
-            self._stop_hiring("they keep dying, perhaps for lack of memory")
+            self._stop_growing("they keep dying, perhaps for lack of memory")
         else:
-            self._vacancies += 1
             self._progress.say("A worker died; its replications will be run again.")
 
-    def close(self) -> None:
-        """End every worker now."""
-        for process in self._hired:
-            process.kill()
-        for process in self._hired:
-            process.wait()
+    def _end(self, lane: Lane) -> None:
+        del self._started[lane]
+        lane.executor.shutdown(kill_workers=True)  # type: ignore[call-arg]
+
+    def close(self, unfinished: Iterable[Future[Any]]) -> None:
+        for lane in list(self._started):
+            self._end(lane)
         self._own.close()

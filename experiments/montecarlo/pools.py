@@ -1,50 +1,46 @@
-"""What the dispatcher needs from a set of workers, and how many of them fit on this machine."""
+"""One interface to every set of workers: lanes, each a `concurrent.futures` executor."""
 
-import math
-import os
-from abc import ABC, abstractmethod
-from concurrent.futures import Future
-from contextlib import suppress
-from pathlib import Path
+from collections.abc import Iterable
+from concurrent import futures
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from experiments.montecarlo.tasks import SMALL_PARCEL, Packer, Work, order
-from stockout.memory import available_memory
+from experiments.montecarlo.tasks import SMALL_PARCEL, Packer, Work, perform, run_task
+from stockout import InputError, StockoutError
+from stockout.memory import available_cores, available_memory
 
 _PROCESS_BYTES = 300e6  # an interpreter with numba, pandas and a few kernels
 _USABLE_SHARE = 0.85
 
 
-class Lane(ABC):
-    """Somewhere to send tasks: it runs `width` at once, and holds up to `depth` times as many."""
+@dataclass(eq=False)
+class Lane:
+    """An executor that runs `width` tasks at once and is given up to `limit`.
 
-    width, depth = 1, 2
-    shares_queue = False  # then a task that waits goes to whichever worker is free first
+    One without a `packer` runs them in this process.
+    """
 
-    @abstractmethod
-    def submit(self, work: Work, numbers: range, budget: float, afresh: bool) -> Future[Any]:
+    executor: futures.Executor
+    width: int
+    limit: int
+    packer: Packer | None
+    sent: dict[str, Any] = field(default_factory=dict)  # the last task's parcels
+
+    def submit(self, work: Work, numbers: range, budget: float, afresh: bool) -> futures.Future:
         """Start a task, whose result is a `Report` or its pickle. `afresh` sends every parcel."""
+        call: tuple[Any, ...] = (run_task, work, numbers, budget)
+        if self.packer:
+            version, task, parcels = self.packer.pack(work, numbers, budget)
+            call = (perform, version, task, self._to_send(parcels, afresh))
+        try:
+            return self.executor.submit(*call)
+        except RuntimeError as error:  # broken or shut down
+            (failed := futures.Future[Any]()).set_exception(error)
+            return failed
 
-
-class RemoteLane(Lane):
-    """A lane to other processes, which keep the large parcels that they were sent."""
-
-    def __init__(self, packer: Packer) -> None:
-        self._packer, self._sent = packer, set[str]()
-
-    def submit(self, work: Work, numbers: range, budget: float, afresh: bool) -> Future[Any]:
-        recipe, parcels = self._packer.pack(work)
-        needed = {
-            digest: parcel
-            for digest, parcel in parcels.items()
-            if afresh or len(parcel) <= SMALL_PARCEL or digest not in self._sent
-        }
-        self._sent = set(parcels)
-        return self.send(*order(recipe, numbers, budget), needed)
-
-    @abstractmethod
-    def send(self, version: str, task: bytes, parcels: dict[str, bytes]) -> Future[Any]:
-        """Have a worker call `perform` with these arguments."""
+    def _to_send(self, parcels: dict[str, bytes], afresh: bool) -> dict[str, Any]:
+        kept, self.sent = {} if afresh else self.sent, parcels
+        return {k: item for k, item in parcels.items() if k not in kept or len(item) < SMALL_PARCEL}
 
 
 class Outlook(NamedTuple):
@@ -60,27 +56,48 @@ class Outlook(NamedTuple):
     pace: float | None
 
 
-class Pool(ABC):
+class Pool:
     """Lanes that may come and go. A task should take about `task_seconds`."""
 
     lanes: list[Lane]
     task_seconds = 0.05
 
-    def review(self, outlook: Outlook | None) -> None:  # noqa: B027
+    def review(self, outlook: Outlook | None) -> None:
         """Bring `lanes` up to date; called several times a second."""
 
-    @abstractmethod
     def lose(self, lane: Lane, error: BaseException) -> None:
         """`lane` failed to report on a task. Raise, or the task is handed out again."""
+        raise error
+
+    def close(self, unfinished: Iterable[futures.Future]) -> None:
+        """Stop the work."""
 
 
-def cores() -> int:
-    """The cores that this process may use, within a batch job's or a container's share."""
-    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with suppress(OSError, ValueError):  # no such file, or "max"
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-        count = min(count or 1, math.ceil(quota / period))
-    return count or 1
+class CallersPool(Pool):
+    """The caller's executor, which stays open: all its workers, if it tells, or the cores."""
+
+    def __init__(
+        self, executor: futures.Executor, workers: int | None, memory: float, packer: Packer
+    ) -> None:
+        width = workers or getattr(executor, "_max_workers", None) or available_cores()
+        is_threads = isinstance(executor, futures.ThreadPoolExecutor)
+        is_local = is_threads or isinstance(executor, futures.ProcessPoolExecutor)
+        room = min(width, workers_that_fit(memory)) if is_local and memory else width
+        # A task that is meant to wait would be run by a worker that is meant to stay idle.
+        limit = room if workers or room < width else 2 * width
+        self.lanes = [Lane(executor, room, limit, None if is_threads else packer)]
+
+    def lose(self, lane: Lane, error: BaseException) -> None:
+        if isinstance(error, futures.BrokenExecutor | futures.CancelledError):
+            cause = str(error).rstrip(".") or "a task was cancelled"
+            raise StockoutError(f"the executor failed ({cause}); run again with a new one")
+        if isinstance(error, RuntimeError):
+            raise InputError(f"the executor takes no work ({error}); pass an open one")
+        raise error
+
+    def close(self, unfinished: Iterable[futures.Future]) -> None:
+        for future in unfinished:
+            future.cancel()
 
 
 def workers_that_fit(memory: float) -> int:

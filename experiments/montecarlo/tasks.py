@@ -8,22 +8,30 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections import ChainMap, deque
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import cloudpickle
 
 import stockout
-from experiments.montecarlo.conditions import Notes, compile_clock, noting, replication_conditions
+from experiments.montecarlo.conditions import (
+    Notes,
+    compile_clock,
+    limit_accelerate,
+    noting,
+    replication_conditions,
+)
 from stockout import InputError, StockoutError
+from stockout.code_keys import source_key, users_modules
 
 Work = Callable[[int], Any]
 
 SMALL_PARCEL = 1024
-"""Parcels of up to this many bytes go with every task."""
+"""Parcels of fewer bytes go with every task."""
 
 
 class Result(NamedTuple):
@@ -51,9 +59,10 @@ class Report:
 
 def run_task(work: Work, numbers: range, budget: float) -> Report:
     """Call `work` on `numbers` in turn, and stop early once `budget` seconds have passed."""
-    report = Report(f"{platform.node()}/{os.getpid()}/{threading.get_ident()}")
+    report = Report(f"{_process()}/{threading.get_ident()}")
     clock, started = compile_clock(), time.perf_counter()
     compiled = clock.seconds
+    limit_accelerate()
     try:
         for number in numbers:
             with noting() as notes:
@@ -66,104 +75,120 @@ def run_task(work: Work, numbers: range, budget: float) -> Report:
     return report
 
 
-class _Partial(NamedTuple):
-    function: "Recipe"
-    arguments: tuple["Recipe", ...]
-    keywords: tuple[tuple[str, "Recipe"], ...]
+def sources_of(plug_ins: Iterable[str]) -> dict[str, str]:
+    """The key of each package that a worker needs its own copy of."""
+    return {name: source_key(name) for name in ("stockout", *plug_ins)}
 
 
-Recipe = str | _Partial
-"""A parcel's digest, or a partial function of recipes."""
+def examiner(sources: Mapping[str, str]) -> Callable[[], str]:
+    """A function that says how the code of the process it runs in differs from ours, if it does."""
+    version, fix = stockout.__version__, "install this run's version there and restart it"
+
+    def examine() -> str:  # it travels by value, and counts on nothing of ours being there
+        import importlib.util
+
+        for name, key in sources.items():
+            if (spec := importlib.util.find_spec(name)) is None:
+                return f"cannot import {name}; {fix}"
+            if name == "stockout":
+                if not str(spec.origin).endswith("__init__.py"):
+                    return f"finds {spec.origin} in place of stockout; rename it and restart"
+                if (found := getattr(__import__(name), "__version__", spec.origin)) != version:
+                    return f"has stockout {found}, but this run uses {version}; {fix}"
+                if shadows := importlib.import_module("stockout.shadowing").describe_shadows():
+                    return f"cannot work: {shadows}"
+            if importlib.import_module("stockout.code_keys").source_key(name) != key:
+                return f"has other source files of {name} than this run; {fix}"
+        return ""
+
+    return examine
 
 
 class Packer:
     """Pickles work argument by argument, so that batches share the parcel of their solution."""
 
-    def __init__(self) -> None:
-        self._work: Work | None = None
-        self._packed: tuple[Recipe, dict[str, bytes]] = ("", {})
-        # In a child of multiprocessing the script has this name, which no worker can import.
-        if script := sys.modules.get("__mp_main__"):
-            cloudpickle.register_pickle_by_value(script)
+    def __init__(self, plug_ins: Iterable[str]) -> None:
+        self._plug_ins, self._work = tuple(plug_ins), None
 
-    def pack(self, work: Work) -> tuple[Recipe, dict[str, bytes]]:
-        """The recipe for `work`, and its parcels by digest."""
-        parcels: dict[str, bytes] = {}
+    @cached_property
+    def sources(self) -> dict[str, str]:
+        return sources_of(self._plug_ins)
 
-        def describe(item: Any) -> Recipe:
-            if type(item) is partial:
-                keywords = tuple((key, describe(value)) for key, value in item.keywords.items())
-                return _Partial(describe(item.func), tuple(map(describe, item.args)), keywords)
-            try:
-                parcel = cloudpickle.dumps(item)
-            except Exception as error:
-                raise InputError(
-                    f"the work cannot be sent to another process ({error}); "
-                    "let it refer to no open file, lock or connection"
-                ) from None
-            parcels[digest := hashlib.sha256(parcel).hexdigest()] = parcel
-            return digest
-
+    def pack(self, work: Any, numbers: range, budget: float) -> tuple[str, bytes, dict[str, bytes]]:
+        """The arguments of `perform`. Any version of the package can read the first."""
         if work is not self._work:
-            self._packed, self._work = (describe(work), parcels), work
-        return self._packed
+            self._parcels: dict[str, bytes] = {}
+            self._recipe, self._work = self._describe(work), work
+        task = (self.sources, _process(), self._recipe, list(self._parcels), numbers, budget)
+        return stockout.__version__, pickle.dumps(task), self._parcels
 
+    def _describe(self, item: Any) -> Any:
+        """A parcel's digest, or the parts of a partial function."""
+        if type(item) is partial:
+            keywords = {key: self._describe(value) for key, value in item.keywords.items()}
+            return [self._describe(part) for part in (item.func, *item.args)], keywords
+        parcel = self._pickle(item)
+        self._parcels[digest := hashlib.sha256(parcel).hexdigest()] = parcel
+        return digest
 
-class _MissingParcelError(Exception):
-    pass
+    def _pickle(self, item: Any) -> bytes:
+        """Send the user's modules themselves: a worker may lack a file, or find it edited since."""
+        needed, imported = users_modules(item)
+        sent = {name for name in needed if name.partition(".")[0] not in self._plug_ins}
+        with suppress(Exception), ExitStack() as stack:
+            for name in sent - cloudpickle.list_registry_pickle_by_value():
+                cloudpickle.register_pickle_by_value(sys.modules[name])
+                stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
+            return cloudpickle.dumps((item, {name: sys.modules[name] for name in imported & sent}))
+        try:  # a module that holds a lock, say, can still be imported there, if it is the same
+            self.sources |= sources_of(name.partition(".")[0] for name in sent)
+            return cloudpickle.dumps((item, {}))
+        except Exception as error:
+            raise InputError(
+                f"the work cannot be sent to another process ({error}); "
+                "let it refer to no open file, lock or connection"
+            ) from None
 
 
 _unpacking = threading.Lock()
-_unpacked: dict[Recipe, tuple[Work, dict[str, Any]]] = {}  # the latest two, with their parts
+_examined: list[dict[str, str]] = []
+_unpacked: deque[dict[str, Any]] = deque(maxlen=2)  # the parts of the latest works, by digest
 
 
-def _unpack(recipe: Recipe, parcels: Mapping[str, bytes]) -> Work:
-    known = {digest: part for _, parts in _unpacked.values() for digest, part in parts.items()}
-    used: dict[str, Any] = {}
-
-    def build(item: Recipe) -> Any:
-        if isinstance(item, _Partial):
-            keywords = {key: build(value) for key, value in item.keywords}
-            return partial(build(item.function), *map(build, item.arguments), **keywords)
-        if item not in known:
-            if item not in parcels:
-                raise _MissingParcelError
-            known[item] = pickle.loads(parcels[item])
-        return used.setdefault(item, known[item])
-
-    _unpacked[recipe] = _unpacked.pop(recipe) if recipe in _unpacked else (build(recipe), used)
-    if len(_unpacked) > 2:
-        del _unpacked[next(iter(_unpacked))]
-    return _unpacked[recipe][0]
-
-
-def order(recipe: Recipe, numbers: range, budget: float) -> tuple[str, bytes]:
-    """The first arguments of `perform`. Any version of the package can read the first."""
-    return stockout.__version__, pickle.dumps((recipe, numbers, budget))
-
-
-def check_version(theirs: object, ours: str, who: str) -> None:
-    """Refuse a process that runs another version of the package."""
-    if theirs != ours:
-        has = f"has stockout {theirs}" if isinstance(theirs, str) else "cannot import stockout"
-        raise InputError(
-            f"{who} {has}, but this run uses {ours}; install that version there and restart it"
-        )
+def _build(recipe: Any, parts: Mapping[str, Any]) -> Any:
+    if isinstance(recipe, str):
+        return parts[recipe][0]
+    keywords = {key: _build(value, parts) for key, value in recipe[1].items()}
+    return partial(*(_build(part, parts) for part in recipe[0]), **keywords)
 
 
 def perform(version: str, task: bytes, parcels: Mapping[str, bytes]) -> bytes:
-    """Carry out an `order` in a worker, and return the pickled `Report`."""
-    check_version(stockout.__version__, version, f"a worker on {platform.node()}")
-    recipe, numbers, budget = pickle.loads(task)
-    try:
-        with _unpacking:
-            work = _unpack(recipe, parcels)
-    except _MissingParcelError:
-        return pickle.dumps(Report(lacks_parcels=True))
+    """Carry out a packed task in a worker, and return the pickled `Report`."""
+    who = f"a worker on {platform.node()}"
+    if version != stockout.__version__:
+        raise InputError(f"{who} has stockout {stockout.__version__}, but this run uses {version}")
+    sources, caller, recipe, digests, numbers, budget = pickle.loads(task)
+    with _unpacking:
+        if sources not in _examined:
+            if fault := examiner(sources)():
+                raise InputError(f"{who} {fault}")
+            _examined.append(sources)
+        known = ChainMap(*_unpacked)
+        if not all(key in known or key in parcels for key in digests):
+            return pickle.dumps(Report(lacks_parcels=True))
+        parts = {key: known.get(key) or pickle.loads(parcels[key]) for key in digests}
+        if all(parts.keys() != other.keys() for other in _unpacked):
+            _unpacked.append(parts)
+    for _, modules in parts.values() if caller != _process() else ():
+        sys.modules.update(modules)  # for the imports in the body of a user's function
     with replication_conditions():
-        report = run_task(work, numbers, budget)
+        report = run_task(_build(recipe, parts), numbers, budget)
     report.error = report.error and _portable(report.error)
     return cloudpickle.dumps(report)
+
+
+def _process() -> str:
+    return f"{platform.node()}/{os.getpid()}"
 
 
 def _portable(error: BaseException) -> BaseException:

@@ -16,7 +16,7 @@ import pytest
 
 from experiments.montecarlo import Batch, Execution, run_batches
 from experiments.montecarlo import cluster as module
-from stockout import InputError, StockoutError
+from stockout import InputError, StockoutError, __version__
 
 distributed = pytest.importorskip("distributed")
 
@@ -109,7 +109,7 @@ def test_a_sweep_on_a_cluster_and_the_faults_of_one(cluster, cli, toys, monkeypa
     with module.connect(cluster.address) as client:
         client.run(set_version, "0.0.1")
         refused = cli(*sweep, "--scheduler", cluster.address)
-        client.run(set_version, module.__version__)
+        client.run(set_version, __version__)
     assert refused.status == 2
     assert "has stockout 0.0.1, but this run uses" in refused.err
 

@@ -39,7 +39,7 @@ class Immediate(Executor):
 
 @pytest.fixture
 def no_processes(monkeypatch):
-    monkeypatch.setattr(subprocess, "Popen", lambda *_, **__: pytest.fail("started a process"))
+    monkeypatch.setattr("loky.ProcessPoolExecutor", lambda *_, **__: pytest.fail("started one"))
 
 
 def test_samples_are_stacked_in_order_without_a_process(toys, no_processes):
