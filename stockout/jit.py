@@ -15,6 +15,11 @@ from typing import Any, TypeVar, overload
 
 import numba
 
+from stockout.kernel_cache import KernelCache
+from stockout.shadowing import PACKAGES
+
+__all__ = ["jit"]
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _IMPORT = re.compile(r"^(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
 
@@ -26,20 +31,22 @@ def _read(file: Path, root: Path) -> tuple[bytes, list[Path]]:
     names = []
     for package, members, module in _IMPORT.findall(source.decode()):
         names += [module or package, *(f"{package}.{m}" for m in re.findall(r"\w+", members))]
-    ours = ("stockout", "equilibrium", "abm", "empirics", "experiments")
-    stems = [root.joinpath(*name.split(".")) for name in names if name.split(".")[0] in ours]
+    stems = [root.joinpath(*name.split(".")) for name in names if name.split(".")[0] in PACKAGES]
     files = [path for stem in stems for path in (stem.with_suffix(".py"), stem / "__init__.py")]
     return source, [path for path in files if path.is_file() and _may_reach_a_kernel(path)]
 
 
 def _may_reach_a_kernel(file: Path) -> bool:
     """Of this package's own modules (errors, settings, ...), only those that compile code do."""
-    return file.parent != Path(__file__).parent or bool(re.search(b"numba|@jit", file.read_bytes()))
+    if file.parent != Path(__file__).parent:
+        return True
+    compiles = re.search(rb"^(import numba|from numba|@jit)", file.read_bytes(), re.MULTILINE)
+    return bool(compiles) and file.name != "kernel_cache.py"
 
 
 @cache
-def _cache_folder(module: str, file: Path) -> str | None:
-    """A writable folder for this version of the module's kernels, if there is one."""
+def _cache_folder(module: str, file: Path) -> Path | None:
+    """The folder for this version of the module's kernels; none for a notebook's."""
     try:
         root, seen, waiting = Path(__file__).parents[1], {}, [file]
         while waiting:
@@ -48,11 +55,9 @@ def _cache_folder(module: str, file: Path) -> str | None:
                 waiting += imported
         digest = hashlib.sha256(b"".join(seen[path] for path in sorted(seen))).hexdigest()[:16]
         home = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
-        folder = Path(home or Path.home() / ".cache", "stockout", f"{module}-{digest}")
-        folder.mkdir(parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
+        return Path(home or Path.home() / ".cache", "stockout", f"{module}-{digest}").absolute()
+    except (OSError, RuntimeError, UnicodeError):
         return None
-    return str(folder) if os.access(folder, os.W_OK) else None
 
 
 @overload
@@ -69,10 +74,25 @@ def jit(
     allocates: bool = True,
     fastmath: bool | set[str] = False,
 ) -> Any:
-    """Compile on first call, serially and without the GIL; division by zero gives inf or NaN.
+    """Compile a function with numba on its first call, and cache it on disk.
 
-    `inline` forces inlining into compiled callers. `allocates=False` drops reference counting,
-    for hot code that neither creates nor returns an array.
+    It runs serially and without the GIL; division by zero gives inf or NaN.
+
+    Parameters
+    ----------
+    function : callable
+        The kernel, when `jit` is used without parentheses.
+    inline : bool, default False
+        Force inlining into compiled callers.
+    allocates : bool, default True
+        False drops reference counting, for hot code that neither creates nor returns an array.
+    fastmath : bool or set of str, default False
+        Numba's flags for floating-point shortcuts.
+
+    Returns
+    -------
+    callable
+        The compiled function, or without `function` a decorator.
     """
     if function is None:
         return partial(jit, inline=inline, allocates=allocates, fastmath=fastmath)
@@ -82,9 +102,8 @@ def jit(
     # stated, because a callee would otherwise inherit it from whichever caller compiled first.
     if hasattr(numba.core.cpu.CPUTargetOptions, "_nrt"):
         options["_nrt"] = allocates
+    kernel = numba.njit(**options)(function)
     folder = _cache_folder(function.__module__, Path(function.__code__.co_filename))
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder or ""
-    try:
-        return numba.njit(cache=folder is not None, **options)(function)
-    finally:
-        numba.config.CACHE_DIR = previous
+    if folder and kernel is not function:  # it is, with NUMBA_DISABLE_JIT
+        kernel._cache = KernelCache(function, folder, options)
+    return kernel
