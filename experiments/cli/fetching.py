@@ -22,5 +22,5 @@ def fetch(
     ] = None,
     **options: Any,
 ) -> Any:
-    """Download FRED series, and keep the raw files."""
+    """Download FRED series, and keep every version. Set FRED_API_KEY to use the API."""
     return experiments.fetch(series, base_url=base_url, timeout=timeout, retries=retries, **options)

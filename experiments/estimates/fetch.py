@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Unpack
@@ -28,9 +29,10 @@ def fetch(
     retries: int = 3,
     **options: Unpack[RunOptions],
 ) -> Outcome:
-    """Download FRED series as `<ID>.csv`, byte for byte, into `out` or a folder under runs/.
+    """Download FRED series as `<ID>.csv`, into `out` or a folder under runs/.
 
     Series get revised, so every version also stays in `raw/`, named by its date and hash.
+    With a key in $FRED_API_KEY, FRED's documented API is used; the key is never shown or stored.
 
     Parameters
     ----------
@@ -85,14 +87,13 @@ def _keep(body: bytes, name: str, folder: Path) -> dict[str, Any]:
     with atomic(file) as scratch:
         scratch.write_bytes(body)
     dates = [line.partition(",")[0] for line in body.decode(errors="replace").split()[1:]]
-    try:
-        frequency = unit_of(Sources([file]).column(name).index) + "ly"
-    except InputError:  # daily, weekly or annual series are kept too, for other uses
-        frequency = "other"
+    unit = ""
+    with suppress(InputError):  # series of any other frequency are kept too
+        unit = unit_of(Sources([file]).column(name).index)
     return {
         "id": name,
         "file": file.name,
-        "frequency": frequency,
+        "frequency": f"{unit}ly" if unit in ("month", "quarter") else "other",
         "first": dates[0],
         "last": dates[-1],
         "rows": len(dates),
