@@ -17,7 +17,7 @@ import pydantic
 
 from experiments.output.charts import Chart
 from experiments.output.findings import Outcome
-from experiments.output.tables import load_table, store_table, sync_file, sync_folder
+from experiments.output.tables import load_table, locked_file, store_table, sync_file, sync_folder
 from experiments.output.values import plain
 from stockout import InputError, StockoutWarning, __version__
 
@@ -186,13 +186,25 @@ def _move_in(folder: Path) -> None:
     if not ready.is_dir():
         return
     files = sorted(_files_in(ready), key=lambda file: file.name == "run.json")
+    outdated = set(files)
     if Path("run.json") in files:
         kept = {file for file in _files_of_run(ready) if file.parts[0] == "tables"}
-        for outdated in _files_of_run(folder) - kept:
-            (folder / outdated).unlink(missing_ok=True)
-    for file in files:
-        (folder / file).parent.mkdir(exist_ok=True)
-        (ready / file).replace(folder / file)
+        outdated |= _files_of_run(folder) - kept
+    # Old files are only set aside at first, since Windows refuses to touch one that is open.
+    aside = _fresh_staging(folder)
+    leaving = sorted(file for file in outdated - {Path("run.json")} if (folder / file).is_file())
+    moves = [(folder, aside, file) for file in leaving] + [(ready, folder, file) for file in files]
+    for count, (source, target, file) in enumerate(moves):
+        try:
+            (target / file).parent.mkdir(exist_ok=True)
+            (source / file).replace(target / file)
+        except PermissionError:
+            for source, target, moved in reversed(moves[:count]):
+                (target / moved).replace(source / moved)
+            raise InputError(
+                f"{locked_file(folder / file)}, then run `stockout report {folder}` to store the "
+                "new results; until then the folder keeps the old ones"
+            ) from None
     for place in {(folder / file).parent for file in files}:
         sync_folder(place)
     shutil.rmtree(ready)

@@ -33,6 +33,11 @@ def sync_folder(path: Path) -> None:
             os.close(descriptor)
 
 
+def locked_file(path: Path) -> str:
+    """What to say of a file that cannot be replaced."""
+    return f"{path} is open in another program, such as Excel, or is protected; close it"
+
+
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """Yield a scratch path that takes the place of `path` only if the block finishes."""
@@ -40,7 +45,10 @@ def atomic(path: Path) -> Iterator[Path]:
     try:
         yield scratch
         sync_file(scratch)
-        scratch.replace(path)
+        try:
+            scratch.replace(path)
+        except PermissionError:
+            raise InputError(locked_file(path)) from None
     finally:
         scratch.unlink(missing_ok=True)
 

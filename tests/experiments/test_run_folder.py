@@ -129,7 +129,50 @@ def test_a_crash_at_any_rename_leaves_one_whole_run(tmp_path, monkeypatch):
         levels.append(level := opened.results["level"])
         assert opened.tables["draws"]["x"][0] == level
         assert {path.stem for path in snapshot.glob("tables/*")} == {"draws", f"only-{level}"}
-    assert levels == [1, 2, 2, 2]
+    assert levels == [1, 2, 2, 2, 2, 2]
+
+
+@pytest.mark.parametrize("end", [0, 1], ids=["cannot be moved", "cannot be replaced"])
+def test_a_table_open_in_excel_is_named_and_nothing_is_lost(folder, monkeypatch, end):
+    def visible():
+        return {
+            k: v
+            for k, v in contents(folder).items()
+            if not {".stockout.ready", "replications"} & {*k.parts}
+        }
+
+    def replace(*paths, real=os.replace):
+        if Path(paths[end]) == folder / "tables" / "draws.csv" and "staging" not in str(paths[0]):
+            raise PermissionError(13, "in use")
+        real(*paths)
+
+    run(folder, report=True)
+    before = visible()
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", replace)
+        with pytest.raises(
+            InputError, match=r"draws\.csv is open in another program.*stockout report"
+        ):
+            run(folder, count=5, report=True)
+    assert visible() == before and folder / "report.html" in before
+    assert len(report(folder).tables["draws"]) == 5
+
+
+def test_replications_of_other_code_are_kept_until_the_run_is_redone(folder, monkeypatch):
+    run(folder)
+    with monkeypatch.context() as patch:
+        patch.setattr("experiments.jobs.source_key", lambda *_: "edited")
+        with (
+            pytest.warns(StockoutWarning, match="code .* has changed"),
+            pytest.raises(KeyboardInterrupt),
+        ):
+            run(folder, during=interrupt)
+    assert run(folder).timing["reused"] == 3
+    monkeypatch.setattr("experiments.jobs.source_key", lambda *_: "edited")
+    with pytest.warns(StockoutWarning, match="nothing stored .* is reused"):
+        outcome = run(folder)
+    assert (outcome.timing["reused"], len(outcome.warnings)) == (0, 1)
+    assert len(list(folder.glob("replications/*"))) == 1
 
 
 def test_a_folder_in_use_is_left_to_its_holder(folder):

@@ -1,7 +1,9 @@
 """A real Dask scheduler and workers, on the loopback interface only."""
 
+import importlib
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -89,7 +91,7 @@ def test_a_worker_is_killed_mid_run_and_the_results_are_the_serial_ones(cluster,
 
 
 @pytest.mark.slow
-def test_a_sweep_on_a_cluster_and_the_faults_of_one(cluster, cli, toys, monkeypatch):
+def test_a_sweep_on_a_cluster_and_the_faults_of_one(cluster, cli, toys, monkeypatch, tmp_path):
     execution = Execution(scheduler=cluster.address)
     with monkeypatch.context() as patch:
         patch.setattr(module, "_IDLE_SECONDS", 0.1)
@@ -103,6 +105,11 @@ def test_a_sweep_on_a_cluster_and_the_faults_of_one(cluster, cli, toys, monkeypa
     assert remote.status == 0
     assert remote.results == cli(*sweep, "--workers", 1).results
 
+    def hide_abm(folder):
+        sys.path.insert(0, folder)
+        del sys.modules["abm"]
+        importlib.invalidate_caches()
+
     def set_version(version):
         sys.modules["stockout"].__version__ = version
 
@@ -113,10 +120,42 @@ def test_a_sweep_on_a_cluster_and_the_faults_of_one(cluster, cli, toys, monkeypa
     assert refused.status == 2
     assert "has stockout 0.0.1, but this run uses" in refused.err
 
+    with module.connect(cluster.address) as client:
+        (hiding := tmp_path / "abm.py").touch()
+        client.run(hide_abm, str(tmp_path))
+        with pytest.raises(InputError, match=f"Dask worker .* {re.escape(str(hiding))} hides"):
+            run_batches([Batch("a", toys.draw, 3)], execution)
+        hiding.unlink()
+    with monkeypatch.context() as patch:
+        ours = distributed.versions.get_versions()
+        ours["packages"]["distributed"] = "1999.1"
+        patch.setattr(distributed.versions, "get_versions", lambda: ours)
+        with pytest.raises(InputError, match=r"scheduler runs Dask .* this run uses Dask 1999\.1"):
+            module.check_cluster(execution)
+
     scheduler = cluster.scheduler.pid
     batch = Batch("a", lambda _: psutil.Process(scheduler).kill() or {"x": 0}, 1)
     with pytest.raises(StockoutError, match="connection to the Dask scheduler was lost"):
         run_batches([batch], execution)
+
+
+@pytest.mark.slow
+def test_an_adaptive_cluster_starts_from_no_worker_and_grows(toys, tmp_path):
+    def work(number):
+        (tmp_path / f"worker-{distributed.get_worker().name}").touch()
+        time.sleep(0 if len(toys.workers()) > 2 else 0.25)
+        return toys.draw(number)
+
+    options = {"host": "127.0.0.1", "protocol": "tcp://", "processes": False}
+    options |= dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
+    with distributed.LocalCluster(n_workers=0, threads_per_worker=1, **options) as cluster:
+        cluster.adapt(minimum=0, maximum=3, interval="200ms")
+        execution = Execution(scheduler=cluster.scheduler_address)
+        # Dask's guess at a new task's time would ask for all three workers at once.
+        cluster.scheduler.UNKNOWN_TASK_DURATION = 0.01
+        finished = run_batches([Batch("a", work, 300)], execution)
+    assert len(toys.workers()) > 2
+    assert finished.samples[0]["level"][299] == toys.draw(299)["level"]
 
 
 @pytest.mark.parametrize("is_listening", [False, True], ids=["closed", "silent"])

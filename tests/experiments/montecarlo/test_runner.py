@@ -1,3 +1,4 @@
+import importlib
 import os
 import subprocess
 import sys
@@ -196,6 +197,39 @@ def test_a_worker_with_another_version_is_refused(toys, monkeypatch):
 
     with pytest.raises(InputError, match=r"has stockout 0\.0\.1, but this run uses"):
         run_batches([Batch("a", toys.draw, 3)], Execution(executor=Outdated()))
+
+
+def test_a_worker_with_other_source_files_is_refused(toys, monkeypatch):
+    monkeypatch.setattr(tasks, "source_key", lambda name: "edited")
+    with pytest.raises(InputError, match="has other source files of stockout"):
+        run_batches([Batch("a", toys.draw, 3)], Execution(executor=Immediate()))
+
+
+def test_a_file_that_would_hide_a_package_from_workers_is_named(
+    toys, no_processes, monkeypatch, tmp_path, capsys
+):
+    monkeypatch.setattr("experiments.montecarlo.local.SECONDS_PER_WORKER", 1e-9)
+    (tmp_path / "abm.py").touch()
+    monkeypatch.syspath_prepend(tmp_path)
+    run_batches([Batch("a", toys.draw, 3000)], Execution(workers=2, progress=True))
+    assert f"{tmp_path / 'abm.py'} hides stockout's own 'abm'" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_users_modules_travel_with_the_work(tmp_path, monkeypatch):
+    (tmp_path / "my_work.py").write_text(
+        "def work(n):\n    import my_helper\n    return {'x': my_helper.FACTOR * n}\n"
+    )
+    with ProcessPoolExecutor(1, get_context("spawn")) as executor:
+        executor.submit(int).result()  # it starts before the files are on the path
+        monkeypatch.syspath_prepend(tmp_path)
+        for factor in (2, 300):
+            (tmp_path / "my_helper.py").write_text(f"FACTOR = {factor}\n")
+            importlib.invalidate_caches()
+            batch = Batch("a", importlib.import_module("my_work").work, 2)
+            finished = run_batches([batch], Execution(executor=executor))
+            del sys.modules["my_work"], sys.modules["my_helper"]
+            assert finished.samples[0]["x"].tolist() == [0, factor]
 
 
 @pytest.mark.slow
