@@ -13,7 +13,7 @@ def recover(
     estimator: Annotated[
         str,
         typer.Argument(
-            metavar="ESTIMATOR", help="msvar, cycles, scanner, time-use or pass-through."
+            metavar="ESTIMATOR", help="msvar, cycles, scanner, time-use, pass-through or calibrate."
         ),
     ],
     sizes: Annotated[

@@ -25,6 +25,7 @@ _STUDIES = {
     "scanner": ("scanner", "ScannerStudy"),
     "time-use": ("households", "TimeUseStudy"),
     "pass-through": ("households", "PassThroughStudy"),
+    "calibrate": ("calibration", "CalibrationStudy"),
 }
 _MAX_REPLICATIONS = 100_000
 _MAX_SIZES = 20
@@ -43,10 +44,10 @@ def recover(
     Parameters
     ----------
     estimator : str
-        "msvar", "cycles", "scanner", "time-use" or "pass-through".
+        "msvar", "cycles", "scanner", "time-use", "pass-through" or "calibrate".
     sizes : sequence of int, optional
-        Sample sizes: quarters for "msvar" and "cycles", goods for "scanner", and households for
-        "time-use" and "pass-through". Each estimator has its own default.
+        Sample sizes: quarters for "msvar" and "cycles", goods for "scanner", households for
+        "time-use" and "pass-through", and shoppers for "calibrate". Each has its own default.
     replications : int, optional
         Simulated samples of each size. Each estimator has its own default.
     seed : int, default 0

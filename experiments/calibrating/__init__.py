@@ -1,0 +1,1 @@
+"""`calibrate`: fit a scenario to observed series."""

@@ -1,0 +1,1 @@
+"""`optimise`: the keys that maximise or minimise a result."""

@@ -1,0 +1,1 @@
+"""What `calibrate` and `optimise` share: free keys, and a search from many starts."""
