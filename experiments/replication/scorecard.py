@@ -11,7 +11,7 @@ from experiments.jobs import RunOptions, run_command
 from experiments.montecarlo import Execution
 from experiments.output.findings import Findings, Outcome
 from experiments.output.progress import track
-from experiments.replication.claims import Verdict, score
+from experiments.replication.claims import Verdict, conclusions, score
 from stockout.errors import InputError, suggest
 
 PAPERS = {
@@ -27,10 +27,25 @@ _DATA_SETS = ("scanner", "time_use", "psid", "us_macro")
 def replicate(
     paper: str | None = None, *, data: str | Path | None = None, **options: Unpack[RunOptions]
 ) -> Outcome:
-    """Score one paper's claims, or all five's; `results["claims"]` lists them.
+    """Recompute one paper's published claims, or all five's, and score each.
 
-    `data` is a folder with any of the subfolders scanner, time_use, psid and us_macro. Without
-    it, claims about real data get the verdict "needs-data".
+    Parameters
+    ----------
+    paper : str, optional
+        panic, rationing, shopping, storage or inventory; by default all.
+    data : str or Path, optional
+        A folder with any of the subfolders scanner, time_use, psid and us_macro. Without it, claims
+        about real data get the verdict "needs-data".
+    **options
+        Where to store the run; see `RunOptions`.
+
+    Returns
+    -------
+    Outcome
+        `results["conclusions"]` says whether each main conclusion holds. `results["claims"]` has a
+        row for each published figure or statement, with its `verdict` as printed, its
+        `fit_verdict`, and the `outcome` of both. `results["counts"]` counts the outcomes of the
+        rows whose `kind` is "claim".
     """
     if paper is not None and paper not in PAPERS:
         raise InputError(f"unknown paper '{paper}'; {suggest(paper, PAPERS)}")
@@ -43,7 +58,7 @@ def replicate(
             scores.append(score(name, ours.results))
             found += ours.figures(name, PAPERS[name])
             found.summary += [f"{PAPERS[name]}: {sentence}" for sentence in ours.summary]
-        return _tally(pd.concat(scores, ignore_index=True)) + found
+        return tally(pd.concat(scores, ignore_index=True)) + found
 
     inputs = {"papers": chosen, "data": None if folder is None else _fingerprint(folder)}
     title = f"Replication scorecard: {PAPERS[paper] if paper else 'five papers'}"
@@ -65,21 +80,32 @@ def _fingerprint(folder: Path) -> str:
     return digest.hexdigest()
 
 
-def _tally(claims: pd.DataFrame) -> Findings:
-    counts = pd.crosstab(claims["paper"], claims["verdict"])
-    counts = counts.reindex(claims["paper"].unique(), columns=get_args(Verdict), fill_value=0)
+def tally(rows: pd.DataFrame) -> Findings:
+    """The conclusions, and the count of claims by outcome, from the rows of `score`."""
+    papers, claims = rows["paper"].unique(), rows[rows["kind"] == "claim"]
+    counts = pd.crosstab(claims["paper"], claims["outcome"])
+    counts = counts.reindex(papers, columns=get_args(Verdict), fill_value=0)
     total = counts.sum()
-    verdict = (
-        f"Of {len(claims)} claims, {total['reproduced']} are reproduced, {total['fitted']} only "
-        f"under a fitted assumption, and {total['not-reproduced']} not at all"
+    sentence = (
+        f"Of {len(claims)} published claims, {total['reproduced']} are reproduced as printed, "
+        f"{total['fitted']} only under a fit, and {total['not-reproduced']} are not reproduced"
     )
-    verdict += f"; {total['needs-data']} need data (see --data)." if total["needs-data"] else "."
-    table = claims.astype({"published": float, "computed": float, "tolerance": float})
-    first = ["paper", "where", "what", "published", "computed", "tolerance", "verdict", "reason"]
+    rest = {"undetermined": "cannot be computed as printed and miss under our fit"}
+    rest["needs-data"] = "need data (see --data)"
+    sentence += "".join(f"; {total[key]} {words}" for key, words in rest.items() if total[key])
+    main = pd.concat([conclusions(paper, rows[rows["paper"] == paper]) for paper in papers])
+    numbers = ("published", "tolerance", "computed", "fit_computed")
+    first = ["paper", "where", "what", "relation", *numbers[:3], "verdict", "fit_computed"]
+    table = rows.astype(dict.fromkeys(numbers, float))
     tables = {
+        "conclusions": main[["paper", "what", "verdict", "note"]].reset_index(drop=True),
         "verdicts": counts.reset_index(names="paper"),
-        "claims": table[[*first, "relation", "id"]],
+        "claims": table[list(dict.fromkeys([*first, "fit_verdict", "kind", *table]))],
     }
-    summary = [verdict, "Where a claim is a statement, the table has 1 for true and 0 for false."]
-    results = {"counts": total.to_dict(), "claims": claims}
+    summary = [
+        f"{sentence}.",
+        f"{len(rows) - len(claims)} more rows are shown but not counted: see their kind. Where a "
+        "claim is a statement, the table has 1 for true and 0 for false.",
+    ]
+    results = {"counts": total.to_dict(), "conclusions": main, "claims": rows}
     return Findings(summary, results, tables, [], list(tables))

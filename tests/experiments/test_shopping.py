@@ -83,7 +83,7 @@ def test_the_estimators_read_the_panel_as_it_is(cli):
     time = time["specifications"]["auxiliary"]
     found = shocks | time["coefficients"]
     errors = shocks["standard_errors"] | time["standard_errors"]
-    reference = {  # an independent calculation
+    reference = {  # from a separate, model-written solver and simulation
         "permanent": 1.124,
         "transitory": 0.236,
         "true_permanent": 0.871,
@@ -98,14 +98,16 @@ def test_the_estimators_read_the_panel_as_it_is(cli):
 @pytest.mark.slow
 def test_the_scorecard_finds_the_price_theory_but_not_the_search():
     found = compute(None)
-    verdicts = score("shopping", found.results).set_index("id").verdict
-    assert set(verdicts[["prices_table_13", "prices_table_14", "prices_captive_ratio"]]) == {
-        "reproduced"
-    }
-    assert verdicts["printed_aggregate_search"] == "not-reproduced"
-    assert verdicts["fitted_aggregate_search"] == "fitted"
+    rows = score("shopping", found.results).set_index("id")
+    assert rows.verdict["prices_captive_ratio"] == "reproduced"
+    for name in (
+        "prices_table_13_as_headed",
+        "prices_table_14_as_headed",
+        "printed_aggregate_search",
+    ):
+        assert (rows.verdict[name], rows.fit_verdict[name]) == ("not-reproduced", "fitted")
     assert found.results["prices_table_14"] == pytest.approx(0.0082, abs=1e-4)
-    # An independent reference calculation of Table 8's benchmark.
+    # Table 8's benchmark, from a separate, model-written solver and simulation.
     assert found.results["frictionless_permanent"] == pytest.approx(1.130, abs=0.03)
     assert found.results["frictionless_transitory"] == pytest.approx(0.233, abs=0.01)
     assert found.results["frictionless_true_permanent"] == pytest.approx(0.881, abs=0.015)

@@ -78,7 +78,7 @@ def test_the_scorecard_misses_the_example_and_the_errata_only():
         "printed_slope_at_top",
         "tail_by_crisis_price",
     }
-    assert table.loc["max_stock_fitted", "verdict"] == "fitted"
+    assert table.loc["max_stock", "fit_verdict"] == "fitted"
 
 
 @pytest.mark.slow

@@ -47,33 +47,16 @@ def compute(data: Path | None) -> Findings:
     return _named("data", findings)
 
 
-def _named(prefix: str, findings: Findings, title: str = "") -> Findings:
-    """The same findings under names of their own, and with `title` before each chart's."""
-
-    def renamed(layer: Any) -> Any:
-        return replace(layer, table=f"{prefix}_{layer.table}") if hasattr(layer, "table") else layer
-
-    charts = [
-        replace(
-            chart,
-            name=f"{prefix}_{chart.name}",
-            title=title + chart.title,
-            panels=[replace(one, layers=list(map(renamed, one.layers))) for one in chart.panels],
-        )
-        for chart in findings.charts
-    ]
-    return Findings(
-        results={f"{prefix}_{key}": value for key, value in findings.results.items()},
-        tables={f"{prefix}_{key}": table for key, table in findings.tables.items()},
-        charts=charts,
-    )
+def _named(prefix: str, findings: Findings) -> Findings:
+    """The same findings under names of their own."""
+    results = {f"{prefix}_{key}": value for key, value in findings.results.items()}
+    return Findings(results=results) + findings.figures(prefix)
 
 
 def _figure(number: str, findings: Findings) -> Findings:
     """Only the charts and tables of a command's findings, as the paper's figure `number`."""
-    drawn = Findings(tables=findings.tables, charts=findings.charts)
     prefix = "figure_" + "".join(c if c.isalnum() else "_" for c in number.lower().replace(".", ""))
-    return _named(prefix, drawn, f"Figure {number}. ")
+    return findings.figures(prefix, f"Figure {number}")
 
 
 def _table_1(levels: pd.DataFrame, grey: Shade) -> Findings:
@@ -147,7 +130,7 @@ def _figure_2(levels: pd.DataFrame) -> Findings:
     return Findings(
         results={f"{key}_share": shares.loc["inventories", key] for key in ("level", "growth")},
         tables={"figure_2": shares.reset_index(names="component")},
-        charts=[Chart("figure_2", "Figure 2. The components of GDP", panels, caption)],
+        charts=[Chart("figure_2", "Figure 2: The components of GDP", panels, caption)],
     )
 
 
@@ -162,8 +145,11 @@ def _regimes(series: pd.DataFrame, flag: pd.Series, grey: Shade) -> Findings:
         for row in own.tables["moments"].itertuples():
             pair = f"{row.other}_{row.series}" if row.other else f"sd_{row.series}"
             ends = ("median", "low", "high") if method == "staged" else ("median",)
+            # An empty regime's moments are the prior's, and could match only by chance.
+            is_empty = row.regime == "recession" and not (fit.regime_path == 0).any()
             for end in ends:
-                own.results[f"{row.volatility}_{row.regime}_{pair}_{end}"] = getattr(row, end)
+                value = np.nan if is_empty else getattr(row, end)
+                own.results[f"{row.volatility}_{row.regime}_{pair}_{end}"] = value
         for number, chart in enumerate(figures.charts, 3):
             table = {chart.name: figures.tables[chart.name]}
             own += _figure(str(number), Findings(tables=table, charts=[chart]))

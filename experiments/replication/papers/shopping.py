@@ -43,13 +43,11 @@ def compute(data: Path | None) -> Findings:
     results = {f"{name}_{key}": x for name, own in values.items() for key, x in own.items()}
     by_wealth = pd.concat(groups, names=["economy"]).reset_index(level=0).reset_index(drop=True)
     lasting = by_wealth.query("term == 'permanent'").pivot_table("estimate", "fifth", "economy")
-    smoothing = lasting.frictionless - lasting.printed
-    results["printed_wealthy_smoother"] = bool(smoothing[5] > max(smoothing[1], 0))
-    results["printed_no_search_unstable"] = not printed.equilibria.stable[0]
-    summary = [
-        "The price theory reproduces. At the printed parameters nobody searches, so the "
-        "quantitative tables do not; Figures 7 to 10 are drawn at our recalibration."
-    ]
+    for name in ("printed", "fitted"):
+        smoothing = lasting.frictionless - lasting[name]
+        results[f"{name}_wealthy_smoother"] = bool(smoothing[5] > max(smoothing[1], 0))
+        results[f"{name}_no_search_unstable"] = not economies[name].equilibria.stable[0]
+    summary = ["Figures 7 to 10 are drawn at our fit of the wage and the discount factor."]
     found = Findings(summary, results, {"economies": table, "pass_through": by_wealth})
     found += _price_figures(economies["fitted"]) + Findings(charts=[_figure_11()])
     return shopping_data.compute(data) + found
