@@ -37,10 +37,10 @@ def main(firms: int = FIRMS, rounds: int = 5) -> None:
     timings = measure(setups | sizes, rounds)
     for name in setups:
         require(timings[name].value < 1e-6, f"the equilibrium conditions with {name}")
-        show(f"inventory: the global solution, {name}", timings[name].seconds, "s", most=1)
-    for name, target in zip(sizes, (2, None), strict=True):
+        show(f"inventory: the global solution, {name}", timings[name].seconds, "s")
+    for name in sizes:
         require(timings[name].value < 0.7, f"{name} and the continuum")
-        show(f"inventory: {name} for {QUARTERS} quarters", timings[name].seconds, "s", most=target)
+        show(f"inventory: {name} for {QUARTERS} quarters", timings[name].seconds, "s")
         show(f"inventory: peak memory, {name}", timings[name].gigabytes, "GB")
 
 

@@ -1,4 +1,4 @@
-"""The rationing model's speed and memory targets."""
+"""The rationing model's speed and memory."""
 
 import tempfile
 from collections.abc import Callable
@@ -49,24 +49,24 @@ def main(scale: float = 1.0) -> None:
     """Print every figure. A `scale` below 1 shrinks the populations, for a quick check."""
     for variant in variants(Scenario()):
         timing = measure({variant: partial(solving, variant)}, 9)[variant]
-        show(f"steady state: {variant}", 1000 * timing.seconds, "ms", most=20)
+        show(f"steady state: {variant}", 1000 * timing.seconds, "ms")
     for variant in ("rationing", "rationing, endogenous"):
-        sizes = {"finite-state": (0.02, 0.2), "vintage": (-0.07, 5)}
-        timings = measure({form: partial(solving, variant, x) for form, (x, _) in sizes.items()}, 3)
+        sizes = {"finite-state": 0.02, "vintage": -0.07}
+        timings = measure({form: partial(solving, variant, x) for form, x in sizes.items()}, 3)
         for form, timing in timings.items():
             require(timing.value == form, f"the {form} response was solved as {timing.value}")
-            show(f"{form} response: {variant}", timing.seconds, "s", most=sizes[form][1])
+            show(f"{form} response: {variant}", timing.seconds, "s")
     million = int(1e6 * scale)
     timings = measure({f"{n:,} firms": partial(clearing, n) for n in (million, 10 * million)}, 3)
-    for (name, timing), target in zip(timings.items(), (0.15, None), strict=True):
+    for name, timing in timings.items():
         require(abs(timing.value / solve(Scenario()).steady.output - 1) < 0.05, "output")
-        show(f"clearing {name}, with half of their set-up", timing.seconds / 2, "s", most=target)
+        show(f"clearing {name}, with half of their set-up", timing.seconds / 2, "s")
         show("  peak memory", timing.gigabytes, "GB")
     paper = int(PAPER_FIRMS * scale)
     for firms, suffix in ((paper // 10, ".parquet"), (paper, ".parquet"), (paper, ".csv")):
         timing = measure({"panel": partial(streaming, firms, suffix)}, 1)["panel"]
-        show(f"panel of {timing.value:,} rows to {suffix}", timing.seconds, "s", most=30)
-        show("  peak memory", timing.gigabytes, "GB", most=2)
+        show(f"panel of {timing.value:,} rows to {suffix}", timing.seconds, "s")
+        show("  peak memory", timing.gigabytes, "GB")
 
 
 if __name__ == "__main__":

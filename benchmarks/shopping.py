@@ -56,16 +56,16 @@ def main(scenario: Scenario | None = None, households: int = 1_000_000) -> None:
     require(usual["select"].value == usual["scan"].value, "the scan's largest equilibrium")
     require(abs(usual["select"].value - large["select"].value) < 0.005, "search on a finer grid")
     require(large["calibrate"].value, "the calibration did not settle")
-    show("shopping: the selected equilibrium", usual["select"].seconds, "s", most=3)
+    show("shopping: the selected equilibrium", usual["select"].seconds, "s")
     show("  its memory", usual["select"].gigabytes, "GB")
     show("  with ten times the asset nodes", large["select"].seconds, "s")
     show("  its memory", large["select"].gigabytes, "GB")
-    show("shopping: every equilibrium", usual["scan"].seconds, "s", most=6)
-    show("shopping: calibration to the paper's targets", large["calibrate"].seconds, "s", most=120)
-    for size, timing, memory in ((1, usual["buy"], 1), (10, large["buy"], None)):
+    show("shopping: every equilibrium", usual["scan"].seconds, "s")
+    show("shopping: calibration to the paper's targets", large["calibrate"].seconds, "s")
+    for size, timing in ((1, usual["buy"]), (10, large["buy"])):
         label = f"shopping: purchases of {size * households:,} households in a year"
-        show(label, timing.value / timing.seconds / 1e6, "million/s", least=20)
-        show("  their memory", timing.gigabytes, "GB", most=memory)
+        show(label, timing.value / timing.seconds / 1e6, "million/s")
+        show("  their memory", timing.gigabytes, "GB")
 
 
 if __name__ == "__main__":

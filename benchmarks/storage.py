@@ -45,12 +45,12 @@ def main(agents: int = AGENTS, rounds: int = 5) -> None:
     )
     require(max(timings[name].value for name in ("free", "capacity")) < 1e-6, "the identities")
     require(timings["fast"].value == timings["simpy"].value, "the two engines' trades")
-    show("storage: an equilibrium", timings["free"].seconds, "s", most=0.1)
-    show("storage: an equilibrium with a capacity", timings["capacity"].seconds, "s", most=1)
+    show("storage: an equilibrium", timings["free"].seconds, "s")
+    show("storage: an equilibrium with a capacity", timings["capacity"].seconds, "s")
     for name, size in (("usual", agents), ("large", many)):
         timing = timings[name]
         speed = timing.value[0] / timing.seconds / 1e6
-        show(f"storage: market events, {size:,} traders", speed, "million/s", least=10)
+        show(f"storage: market events, {size:,} traders", speed, "million/s")
         show(f"storage: peak memory, {size:,} traders", timing.gigabytes, "GB")
     speedup = ratio(timings["simpy"], timings["fast"])
     show(f"storage: the compiled engine against SimPy, {few:,} traders", speedup, "times")

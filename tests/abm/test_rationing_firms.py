@@ -94,7 +94,7 @@ def test_a_sample_too_small_to_clear_is_reported_not_clipped():
     with pytest.warns(StockoutWarning, match="10 firms was too small"):
         series = simulate(solution, 10).series
     assert series["output"].isna().equals(~series["cleared"])
-    # 16% in an independent reference calculation of 2,000 samples.
+    # 16% in a separate, model-written simulation of 2,000 samples.
     error = math.sqrt(0.16 * 0.84 * (1 / 1000 + 1 / 2000))
     assert abs((~series["cleared"]).mean() - 0.16) < 4 * error
 

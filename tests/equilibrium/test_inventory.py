@@ -1,4 +1,4 @@
-"""Expected values are from an independent reference calculation, or derived here."""
+"""Expected values are from a separate, model-written collocation solver, or derived here."""
 
 import pickle
 

@@ -31,7 +31,7 @@ def percent(*arguments):
     return 100 * solved(*arguments).response.table.set_index("time")
 
 
-# The expected values of the reference tests come from an independent reference calculation.
+# Reference values are from a separate, model-written solver of the same equations.
 @pytest.mark.parametrize(
     ("variant", "size", "column", "pick", "value", "date"),
     [

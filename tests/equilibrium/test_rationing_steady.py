@@ -20,7 +20,7 @@ def steady(variant="rationing", **changes):
     return solve(VARIANTS[variant].replace(parameters=changes)).steady
 
 
-# The expected values of the reference tests come from an independent reference calculation.
+# Reference values are from a separate, model-written solver of the same equations.
 @pytest.mark.parametrize(
     ("variant", "inflation", "expected", "tolerance"),
     [

@@ -16,7 +16,7 @@ from stockout.lorenz_curve import lorenz_curve
 PUBLISHED = Scenario(parameters={"wage": 14.041, "discount_factor": 0.951})
 SHORT = Scenario(parameters={"lifespan": 12, "working_years": 7}, numerics={"asset_nodes": 60})
 
-# (value, tolerance) from an independent reference calculation.
+# (value, tolerance) from a separate, model-written endogenous-grid solver.
 SHOPPING = {
     "aggregate_search": (0.2709, 0.005),
     "wealth_to_income": (2.497, 0.03),

@@ -1,4 +1,4 @@
-"""Expected values are from an independent reference calculation, or derived here."""
+"""Expected values are from a separate, model-written ODE solver, or derived here."""
 
 import math
 import pickle

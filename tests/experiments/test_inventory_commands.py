@@ -1,4 +1,4 @@
-"""Cycle statistics are compared with an independent reference calculation."""
+"""Cycle statistics are compared with a separate, model-written solver and simulation."""
 
 import runpy
 from pathlib import Path

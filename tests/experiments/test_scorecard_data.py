@@ -116,7 +116,7 @@ def test_retirees_coefficients_need_the_retirement_variable(tmp_path, knows_reti
 @pytest.mark.slow
 def test_real_diaries_and_panel(data_folder):
     found = shopping_data.compute(data_folder).results
-    # From an independent reference calculation.
+    # From separate, model-written regressions on the same files.
     assert found["data_rows"] == 127_875
     assert found["data_iii_unemployed"] == pytest.approx(0.3240, abs=5e-5)
     assert found["data_permanent"] == pytest.approx(0.350002, abs=5e-7)
