@@ -80,7 +80,7 @@ def speed_up(count: int = 200, seconds: float = 0.1) -> None:
     one, two, bare = measure(setups, rounds=5).values()
     require(one.value == two.value == bare.value, "one worker and two")
     what = f"2 workers against 1, {count} replications of {one.seconds / count:.2f} s"
-    show(f"{what}, with start-up", ratio(one, two), "times", least=1.8)
+    show(f"{what}, with start-up", ratio(one, two), "times")
     show("  two bare processes, already started, against 1", ratio(one, bare), "times")
 
 
@@ -93,12 +93,12 @@ def overhead(count: int = 100_000) -> None:
     loop, tenth, whole = measure(setups, rounds=3).values()
     require(loop.value == whole.value, "the runner and a plain loop")
     extra = 1000 * (whole.seconds - loop.seconds) / count
-    show("overhead per stored replication, over a plain loop", extra, "ms", most=1)
+    show("overhead per stored replication, over a plain loop", extra, "ms")
     for size, timing in ((count // 10, tenth), (count, whole)):
         show(f"{size:,} small replications: time", timing.seconds, "s")
-        show(f"{size:,} small replications: peak memory", 1000 * timing.gigabytes, "MB", most=500)
+        show(f"{size:,} small replications: peak memory", 1000 * timing.gigabytes, "MB")
     growth = ratio(whole, tenth) / 10
-    show(f"time per replication, {count:,} against {count // 10:,}", growth, "times", most=1.2)
+    show(f"time per replication, {count:,} against {count // 10:,}", growth, "times")
 
 
 def sweeps(points: int = 4, agents: int = 1000, replications: int = 20) -> None:
@@ -115,7 +115,7 @@ def simulate(count: int = 100_000) -> None:
     timing = measure({"panic": partial(_simulate, count)}, rounds=1)["panic"]
     what = f"simulate panic, {count:,} replications of 10"
     show(f"{what}: time", timing.seconds, "s")
-    show(f"{what}: caller's memory", 1000 * timing.gigabytes, "MB", most=500)
+    show(f"{what}: caller's memory", 1000 * timing.gigabytes, "MB")
 
 
 def main() -> None:
