@@ -1,5 +1,6 @@
 """Check the winner against the baseline in finite populations that share their draws."""
 
+import warnings
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -14,7 +15,7 @@ from experiments.optimising.objective import Objective
 from experiments.output.findings import Findings
 from experiments.output.values import cell
 from experiments.simulating import checked_memory
-from stockout.errors import InputError, suggest
+from stockout.errors import InputError, StockoutWarning, suggest
 
 _PROBE_AGENTS = 1000
 
@@ -69,6 +70,8 @@ class Confirmation:
             verdict = "confirm that it beats the baseline"
         elif -gain > reach:
             verdict = "find it worse than the baseline"
+            message = "finite populations find the limit's best point worse than the baseline"
+            warnings.warn(message, StockoutWarning, stacklevel=2)
         summary = [
             f"{len(pairs):,} paired runs of {self.agents:,} agents {verdict}: "
             f"{self.objective.name} changes by {cell(mean, 3)} (95% interval "
