@@ -30,7 +30,7 @@ class Lorenz(NamedTuple):
         return float(1 - 2 * np.trapezoid(self.held, self.people))
 
     def at(self, people: Floats | float) -> Floats:
-        return np.interp(people, self.people, self.held)
+        return np.asarray(np.interp(people, self.people, self.held))
 
     def shares(self) -> dict[str, float]:
         """What each of `GROUPS` holds."""

@@ -118,7 +118,7 @@ def _failure(firms: int, given: Parameters) -> str:
     return (
         f"a sample of {firms:,} {'firm' if firms == 1 else 'firms'} was too small to clear the "
         f"market at some dates: {cause}. Those dates are marked and left out of every mean; use "
-        "more firms"
+        "more firms, or a subclass whose prices stay nearer the limit's"
     )
 
 

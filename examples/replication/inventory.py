@@ -3,11 +3,11 @@
 import stockout
 from abm.inventory import deviation_losses, quarterly_panel, simulate
 from empirics.cycles import average_shares, bry_boschan, contributions
-from equilibrium.inventory import Scenario, solve
+from equilibrium.inventory import solve
 
 
 def main() -> None:
-    scenario = Scenario().replace(panel={"trend": 0.004})
+    scenario = stockout.load_scenario("inventory").replace(panel={"trend": 0.004})
 
     # The continuum, beside its linearised and frozen-search controls.
     outcome = stockout.solve(scenario)

@@ -33,14 +33,14 @@ def main() -> None:
         solution = solve(scenario)
         welfare = solution.welfare
         rows[name] = {
-            "CS": welfare.consumer_surplus,
-            "GR": welfare.tax_revenue,
-            "GE": welfare.government_expenditure,
-            "SW": welfare.social_welfare,
-            "LF": welfare.direct_loss,
-            "shoppers' CS": simulate(solution, 100_000, seed=0).results()["consumer_surplus"],
+            "consumer surplus": welfare.consumer_surplus,
+            "tax revenue": welfare.tax_revenue,
+            "cost of gifts": welfare.government_expenditure,
+            "social welfare": welfare.social_welfare,
+            "direct loss": welfare.direct_loss,
+            "simulated surplus": simulate(solution, 100_000, seed=0).results()["consumer_surplus"],
         }
-    print(pd.DataFrame(rows).T.round(1))
+    print(pd.DataFrame(rows).T.round(1).to_string())
 
 
 if __name__ == "__main__":

@@ -1,11 +1,12 @@
 """The main results of Holden (2025). Copy this file and change what you like."""
 
+import stockout
 from equilibrium import rationing
 
 
 def main() -> None:
     """Print the steady states, the best inflation rates and the responses to a 7-point shock."""
-    economies = rationing.variants(rationing.Scenario())
+    economies = rationing.variants(stockout.load_scenario("rationing"))
 
     for name, scenario in economies.items():
         steady = rationing.solve(scenario).steady

@@ -4,17 +4,17 @@ import pandas as pd
 
 import stockout
 from abm.shopping import simulate
-from equilibrium.shopping import Scenario, frictionless, solve
+from equilibrium.shopping import frictionless, solve
 
 
 def main() -> None:
     # Table 5's parameters do not support Table 6's search.
-    printed = Scenario().replace(parameters={"wage": 14.041, "discount_factor": 0.951})
+    printed = stockout.load_scenario("shopping-published")
     supplied = solve(printed, aggregate_search=0.271).implied_search
     print(f"Shops expect a search of 0.271, and households supply {supplied:.5f}.\n")
 
     # The defaults are a fit of the wage and the discount factor, at which they do.
-    shopping = solve(Scenario())
+    shopping = solve(stockout.load_scenario("shopping"))
     print(shopping.equilibria.to_string(index=False), end="\n\n")
 
     columns = {}

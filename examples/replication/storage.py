@@ -2,12 +2,13 @@
 
 import pandas as pd
 
+import stockout
 from abm.storage import holding_gains, simulate
-from equilibrium.storage import Scenario, comparative_statics, forecast, solve
+from equilibrium.storage import comparative_statics, forecast, solve
 
 
 def main() -> None:
-    table_1 = Scenario()
+    table_1 = stockout.load_scenario("storage")
     variants: dict[str, dict[str, float]] = {
         "Table 1 as printed": {},
         "beta_A = 1 (a fit to 9.5)": {"abundance_slope": 1},

@@ -104,8 +104,8 @@ def tally(rows: pd.DataFrame) -> Findings:
     }
     summary = [
         f"{sentence}.",
-        f"{len(rows) - len(claims)} more rows are shown but not counted: see their kind. Where a "
-        "claim is a statement, the table has 1 for true and 0 for false.",
+        f"The table has {len(rows)} rows; only those of the kind 'claim' are counted. For a "
+        "statement it has 1 for true and 0 for false.",
     ]
     results = {"counts": total.to_dict(), "conclusions": main, "claims": rows}
     return Findings(summary, results, tables, [], list(tables))

@@ -242,7 +242,8 @@ def summarise(solution: Solution, agents: int, samples: Samples) -> Findings:
     if failed == 1:
         raise NoSolutionError(
             f"a sample of {agents:,} was too small to clear the market at any date: its goods fall "
-            "short of aggregate output even if all demand is met; use more firms"
+            "short of aggregate output even if all demand is met; use more firms, or a subclass "
+            "whose prices stay nearer the limit's"
         )
     names = list(limit.columns[1:])
     paths = {name: samples[f"{name}_path"] for name in names}
