@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 import typer
 
 import experiments.cli.fetching
+import experiments.cli.fitting
 import experiments.cli.macro
 import experiments.cli.micro
 import experiments.cli.models
