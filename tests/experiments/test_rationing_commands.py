@@ -102,7 +102,7 @@ def test_verify_does_not_demand_a_rate_of_heavy_tails(cli, inflation, words):
 
 @pytest.mark.slow
 def test_the_scorecard_and_its_figures():
-    from experiments.output.drawing import draw
+    from experiments.output.drawing import make_figure, png
 
     found = compute(None)
     table = score("rationing", found.results).query("verdict == 'not-reproduced'")
@@ -111,7 +111,7 @@ def test_the_scorecard_and_its_figures():
         (chart,) = (
             c for c in found.charts if f"Figure {number}{',' if number == 2 else ')'}" in c.title
         )
-        assert draw(chart.panels, found.tables).startswith(b"\x89PNG")
+        assert png(make_figure(chart.panels, found.tables)).startswith(b"\x89PNG")
 
 
 @pytest.mark.slow
