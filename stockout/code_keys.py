@@ -1,5 +1,7 @@
 """Keys that change when code does: one for a package's source, and one for a user's own code."""
 
+import __future__
+
 import ast
 import dis
 import hashlib
@@ -96,7 +98,7 @@ def _with_nested(code: CodeType) -> Iterator[CodeType]:
 
 
 @lru_cache(64)
-def _definitions(text: str) -> dict[CodeType, str]:
+def _definitions(text: str, flags: int) -> dict[CodeType, str]:
     """Each function that `text` compiles to, with its source less comments and layout."""
     with warnings.catch_warnings(action="ignore"), suppress(SyntaxError, ValueError):
         tree = ast.parse(text)
@@ -109,7 +111,7 @@ def _definitions(text: str) -> dict[CodeType, str]:
         # A notebook compiles statement by statement, which gives other instructions.
         for unit in (tree, *(ast.Module([statement], []) for statement in tree.body)):
             seen: list[int] = []  # lambdas can share a line
-            for code in _with_nested(compile(unit, "", "exec", dont_inherit=True)):
+            for code in _with_nested(compile(unit, "", "exec", flags, dont_inherit=True)):
                 if code.co_name != "<module>" and (line := code.co_firstlineno) in lines:
                     found.setdefault(code, f"{lines[line]}#{seen.count(line)}")
                     seen.append(line)
@@ -120,8 +122,9 @@ def _definitions(text: str) -> dict[CodeType, str]:
 def _source(code: CodeType) -> str | bytes:
     linecache.checkcache(code.co_filename)
     text = "".join(linecache.getlines(code.co_filename))
+    flags = code.co_flags & __future__.annotations.compiler_flag  # an earlier cell may have set it
     # Typed at a prompt, or edited since its import: only the compiled form says what will run.
-    return _definitions(text).get(code) or marshal.dumps(code, 2)
+    return _definitions(text, flags).get(code) or marshal.dumps(code, 2)
 
 
 def _imports(code: CodeType, package: str | None) -> Iterator[str]:

@@ -1,11 +1,16 @@
+import __future__
+
 import importlib
 import linecache
+import shutil
 import subprocess
 import sys
 import threading
+from pathlib import Path
 
 import pytest
 
+import stockout
 from stockout.code_keys import UNREADABLE, code_key, users_modules
 
 CELL = """
@@ -40,17 +45,19 @@ EDITS = [
 ]
 
 
-def key(source, has_source=True):
+def key(source, has_source=True, flags=0):
     """As a notebook runs a cell, or else as the prompt does."""
     name = f"<cell-{hash(source)}>" if has_source else "<stdin>"
     if has_source:
         linecache.cache[name] = (len(source), None, source.splitlines(True), name)
-    exec(compile(source, name, "exec"), scope := {"__name__": "__main__"})
+    exec(compile(source, name, "exec", flags), scope := {"__name__": "__main__"})
     return code_key(scope["statistic"])
 
 
 def test_layout_and_unrelated_code_do_not_count():
     assert key(CELL) == key(f"# a remark\n\n{CELL.replace('+ 10', '+  10')}\nunrelated = 1")
+    later = __future__.annotations.compiler_flag
+    assert key(CELL, flags=later) == key(f"\n{CELL}", flags=later)
 
 
 @pytest.mark.parametrize("has_source", [True, False])
@@ -64,6 +71,26 @@ def test_a_key_is_the_same_in_another_process(tmp_path):
     ending = "from stockout.code_keys import code_key\nprint(code_key(statistic))"
     (script := tmp_path / "script.py").write_text(CELL + ending)
     assert subprocess.check_output([sys.executable, script], text=True).strip() == key(CELL)
+
+
+def test_what_python_keeps_about_a_class_does_not_count():
+    """From Python 3.14 an annotated class holds a function that closes over its own namespace."""
+    hidden = "import threading\nRule.__annotate_func__ = lambda _, lock=threading.Lock(): {}"
+    assert key(CELL + hidden) == key(CELL)
+
+
+def test_our_own_source_counts_unless_it_changed_after_the_import(tmp_path):
+    shutil.copytree(Path(stockout.__file__).parent, tmp_path / "stockout")
+    (tmp_path / "abm").mkdir()
+
+    def source_key(text, then=""):
+        (tmp_path / "abm" / "model.py").write_bytes(text)
+        script = f"import time, stockout.code_keys as keys\n{then}\nprint(keys.source_key())"
+        return subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+
+    assert source_key(b"x = 1\r\n") == source_key(b"x = 1\n") != source_key(b"x = 2\n")
+    edit = "time.sleep(0.05); open('abm/model.py', 'w').write('x = 3'); time.sleep(0.05)"
+    assert source_key(b"x = 2\n", then=edit).startswith(UNREADABLE)
 
 
 def test_code_that_cannot_be_followed_is_never_taken_for_another():

@@ -1,7 +1,10 @@
 import errno
+import importlib
 import shutil
+import sys
 import tempfile
 import warnings
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +13,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import stockout
+from experiments.models import registry
 from experiments.montecarlo import Batch, Execution, run_batches
 from experiments.montecarlo.store import LOG
-from stockout import StockoutWarning
+from stockout import StockoutWarning, code_keys
 
 
 def run(folder, count, name="a"):
@@ -103,3 +107,45 @@ def test_a_full_disk_is_explained_and_the_run_resumes(tmp_path):
     whole = (tmp_path / LOG).read_bytes().count(b",[]]")
     assert whole > 10
     assert run(tmp_path, 100) == (run(None, 100)[0], list(range(whole, 100)))
+
+
+PLUG_IN = """
+import stockout
+from my_model import helper
+
+class Scenario(stockout.BaseScenario):
+    model: str = "mine"
+
+class Mine(stockout.Adapter):
+    scenario_type = Scenario
+
+    def solve(self, scenario):
+        return {"x": 0.0}
+
+    def simulate(self, solution, agents, seed, *, replication, engine):
+        return {"x": helper.FACTOR * replication}
+"""
+
+
+@pytest.mark.parametrize("place", ["site-packages", "project"])
+def test_an_edited_plug_in_reuses_nothing(place, tmp_path, monkeypatch):
+    """Replication 0 stays the same, so only the key of the source can tell."""
+    (package := tmp_path / place / "my_model").mkdir(parents=True)
+    (package / "__init__.py").write_text(PLUG_IN)
+    monkeypatch.syspath_prepend(package.parent)
+    monkeypatch.setattr(registry, "_plug_ins", {})
+
+    def as_a_new_process(factor):
+        (package / "helper.py").write_text(f"FACTOR = {factor}")
+        monkeypatch.setattr("experiments.jobs.source_key", cache(code_keys.source_key.__wrapped__))
+        registry.register(importlib.import_module("my_model").Mine)
+        try:
+            options = {"out": tmp_path / "run", "report": False, "workers": 1}
+            outcome = stockout.simulate("mine", 10, replications=3, **options)
+        finally:
+            del sys.modules["my_model"], sys.modules["my_model.helper"]
+        return outcome.results["x"], outcome.timing["reused"]
+
+    assert [as_a_new_process(2), as_a_new_process(2)] == [(2, 0), (2, 3)]
+    with pytest.warns(StockoutWarning, match="code of stockout or of the model has changed"):
+        assert as_a_new_process(300) == (300, 0)
