@@ -12,15 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stockout.arrays import Floats, Integers
-from stockout.jit import jit
 from stockout.prefetch import prefetch
+from stockout.subroutine import inlined, subroutine
 
 RECORD = np.dtype([("time", "f8"), ("state", "f8"), ("tag", "i8")])
 """When the event happens, one number of the agent's state, and a tag that breaks ties."""
 
 DRAW_BITS = 32
-"""A tag is the agent's number, and then so many bits that hold its draw number."""
-DRAWS = 2**DRAW_BITS - 1
+"""A tag is the agent's number, and then so many bits: a flag, and its draw number."""
+FLAG = 2 ** (DRAW_BITS - 1)
+DRAWS = FLAG - 1
 
 
 class Calendar(NamedTuple):
@@ -64,7 +65,7 @@ def new_slab(capacity: int) -> Slab:
     return Slab(time, state, tag, order, bucket, starts)
 
 
-@jit(inline=True, allocates=False)
+@inlined
 def push(calendar: Calendar, slab: int, time: float, state: float, tag: int) -> None:
     """Add an event to a slab whose turn has not come."""
     place = calendar.ends[np.uint64(slab)]
@@ -81,14 +82,14 @@ def push(calendar: Calendar, slab: int, time: float, state: float, tag: int) -> 
     calendar.ends[np.uint64(slab)] = place + 1
 
 
-@jit(allocates=False)
+@subroutine
 def count(calendar: Calendar, slab: int) -> int:
     """The number of events in a slab."""
     unused = -calendar.ends[slab] & ((1 << calendar.shift) - 1)
     return int((calendar.chunks[slab] << calendar.shift) - unused)
 
 
-@jit(allocates=False)
+@subroutine
 def take(calendar: Calendar, slab: int, due: Slab) -> None:
     """Move a slab's events into `due`, which must have room for `count` of them."""
     end, filled = calendar.ends[slab], 0
@@ -113,14 +114,14 @@ def take(calendar: Calendar, slab: int, due: Slab) -> None:
         calendar.links[chunk], calendar.free[0] = calendar.free[0], chunk
 
 
-@jit(inline=True, allocates=False)
+@inlined
 def comes_before(due: Slab, first: int, second: int) -> bool:
     """The order of two events: by time, then by tag."""
     one, other = due.time[np.uint64(first)], due.time[np.uint64(second)]
     return bool(one < other or (one == other and due.tag[first] < due.tag[second]))
 
 
-@jit(allocates=False)
+@subroutine
 def sort(due: Slab, size: int, start: float, width: float) -> None:
     """Put the events' places in `due.order`: a counting sort, finished by insertion."""
     buckets, starts, order = 2 * size, due.starts, due.order
@@ -156,7 +157,7 @@ def sort(due: Slab, size: int, start: float, width: float) -> None:
             place -= 1
 
 
-@jit(allocates=False)
+@subroutine
 def push_late(due: Slab, late: int, event: int) -> None:
     """Queue an event that falls in the slab being handled, behind `late` others.
 
@@ -168,7 +169,7 @@ def push_late(due: Slab, late: int, event: int) -> None:
     due.bucket[late] = event
 
 
-@jit(inline=True, allocates=False)
+@inlined
 def next_event(due: Slab, size: int, taken: int, late: int) -> tuple[np.uint32, int, int]:
     """The place of the next event, and the new counts of those `taken` and those `late`."""
     if late > 0 and (taken == size or comes_before(due, due.bucket[late - 1], due.order[taken])):

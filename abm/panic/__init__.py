@@ -3,5 +3,6 @@
 from abm.panic.agents import Shopper, Store
 from abm.panic.run import Run
 from abm.panic.simulation import simulate
+from abm.panic.user_rules import Rules
 
-__all__ = ["Run", "Shopper", "Store", "simulate"]
+__all__ = ["Rules", "Run", "Shopper", "Store", "simulate"]

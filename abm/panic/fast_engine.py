@@ -1,4 +1,7 @@
-"""The compiled engine. A shopper is its one record in the calendar: its next visit."""
+"""The compiled engine. A shopper is its one record in the calendar: its next visit.
+
+Under users' rules, the flag in a tag says that the shopper's last visit got nothing.
+"""
 
 import math
 from typing import NamedTuple
@@ -8,6 +11,7 @@ import numpy as np
 from abm.calendar import (
     DRAW_BITS,
     DRAWS,
+    FLAG,
     Calendar,
     Slab,
     count,
@@ -19,6 +23,7 @@ from abm.calendar import (
     sort,
     take,
 )
+from abm.panic.draws import Draws, draw_ahead, new_draws
 from abm.panic.ledger import (
     FIRST_STOCK,
     LAST_STOCK,
@@ -47,201 +52,240 @@ from abm.panic.rules import (
     search_start,
     serve,
     step_at,
+    threshold_at,
+)
+from abm.rule_calls import (
+    MOST_UNITS,
+    NO_LEVEL,
+    ORDER_RULE,
+    THRESHOLD_RULE,
+    RuleCalls,
+    ask,
+    ask_service,
+    ask_threshold,
+    forget,
 )
 from abm.streams import exponential, uniform
 from stockout.arrays import Floats
 from stockout.jit import jit
+from stockout.subroutine import inlined, subroutine
 
-_BLOCK = 1024
-_WORK_PER_CALL = 4_000_000  # the kernels return to Python this often, so Ctrl-C is prompt
-
-
-class _Draws(NamedTuple):
-    """Draws made in batches, which vectorise, ahead of the events that use them."""
-
-    wait: Floats
-    life: Floats  # a lower bound on the weeks left in the economy
+BLOCK = 1024
+WORK_PER_CALL = 4_000_000  # the kernels return to Python this often, so Ctrl-C is prompt
 
 
-def run_fast(constants: Constants, policy: PolicyTable, ledger: Ledger, agents: int) -> None:
-    """Simulate into `ledger`."""
-    steps = len(policy.threshold)
-    per_step = math.ceil(2.5 * math.sqrt(agents) / steps)
-    calendar = new_calendar(agents, steps * per_step)
-    due, draws = new_slab(_BLOCK), _Draws(*np.empty((2, _BLOCK)))
-    for first in range(0, agents, _WORK_PER_CALL):
-        last = min(first + _WORK_PER_CALL, agents)
-        _populate(constants, policy, ledger, calendar, due, draws, per_step, first, last)
-    # What the shelf must hold per visitor for a step's visits to be independent of their order:
-    # all are served, and none is left wanting more.
-    lowest, highest = policy.targets.min(axis=(1, 2)), policy.targets.max(axis=(1, 2))
-    under_quota = policy.step * np.arange(steps) < constants.quota_end
-    sated = np.minimum(lowest, np.where(under_quota, constants.quota, np.inf))
+class Market(NamedTuple):
+    """What no event changes."""
+
+    constants: Constants
+    policy: PolicyTable
+    rules: RuleCalls
+    ample: Floats  # see `ample_shelves`
+
+
+class Crowd(NamedTuple):
+    """Some shoppers: their records, their coming visits, and room for one slab of those."""
+
+    ledger: Ledger
+    calendar: Calendar
+    due: Slab
+    draws: Draws
+
+
+def ample_shelves(constants: Constants, policy: PolicyTable) -> Floats:
+    """By step, what the shelf must hold per visitor for visits to be independent of their order.
+
+    With so much all are served, and none is left wanting more.
+    """
+    under_quota = policy.step * np.arange(len(policy.threshold)) < constants.quota_end
+    lowest = np.minimum(
+        policy.targets.min(axis=(1, 2)), np.where(under_quota, constants.quota, np.inf)
+    )
     padded = np.pad(policy.threshold, 1, mode="edge")
     still_searching = np.maximum(np.maximum(padded[:-2], padded[2:]), policy.threshold)
-    ample = np.where(sated > still_searching + 2 * policy.step, highest.max() + 1, np.inf)
-    slab, sold = 0, 0.0
-    while slab < len(calendar.ends):
-        size = count(calendar, slab)
-        if size > len(due.time):
-            due, draws = new_slab(2 * size), _Draws(*np.empty((2, 2 * size)))
-        slab, sold = _run_slabs(constants, policy, ledger, calendar, due, draws, ample, slab, sold)
+    return np.where(lowest > still_searching + 2 * policy.step, policy.targets.max() + 1, np.inf)
 
 
-@jit(allocates=False)
-def _draw_ahead(constants: Constants, due: Slab, draws: _Draws, size: int, width: float) -> int:
-    """Draw for each event's next search; count the shoppers whose life may end within `width`."""
-    tags, waits, lives, leaving = due.tag, draws.wait, draws.life, 0
-    for event in range(size):
-        shopper, draw = tags[event] >> DRAW_BITS, tags[event] & DRAWS
-        waits[event] = constants.mean_wait * exponential(constants.wait_key, shopper, draw)
-    for event in range(size):
-        shopper, draw = tags[event] >> DRAW_BITS, tags[event] & DRAWS
-        # Lives are long, so this bound on -log(u) nearly always settles that the shopper stays.
-        lives[event] = (
-            0.999 * constants.mean_life * (1 - uniform(constants.life_key, shopper, draw))
-        )
-        leaving += lives[event] <= width
-    return leaving
+def slab_count(agents: int, steps: int) -> int:
+    """About 2.5 times the root of the population, and a whole number in each time step."""
+    return steps * math.ceil(2.5 * math.sqrt(agents) / steps)
 
 
-@jit(allocates=False)
-def _next_visit_slowly(
-    constants: Constants, policy: PolicyTable, ledger: Ledger, now: float, runout: float, tag: int
+def new_crowd(market: Market, ledger: Ledger, shoppers: range, slabs: int) -> Crowd:
+    """Give `shoppers` a stock, and schedule their first visits."""
+    crowd = Crowd(ledger, new_calendar(len(shoppers), slabs), new_slab(BLOCK), new_draws(BLOCK))
+    for first in shoppers[::WORK_PER_CALL]:
+        _populate(market, crowd, first, min(first + WORK_PER_CALL, shoppers.stop))
+    return crowd
+
+
+def with_room(crowd: Crowd, slab: int) -> Crowd:
+    """The crowd, with room for the events of `slab`."""
+    size = count(crowd.calendar, slab)
+    if size <= len(crowd.due.time):
+        return crowd
+    return crowd._replace(due=new_slab(2 * size), draws=new_draws(2 * size))
+
+
+def run_fast(market: Market, ledger: Ledger, agents: int) -> None:
+    """Simulate into `ledger`."""
+    slabs = slab_count(agents, len(market.ample))
+    crowd, slab, sold = new_crowd(market, ledger, range(agents), slabs), 0, 0.0
+    while slab < slabs:
+        crowd = with_room(crowd, slab)
+        slab, sold = _run_slabs(market, crowd, slab, sold)
+
+
+@subroutine
+def next_visit_slowly(
+    market: Market, ledger: Ledger, now: float, runout: float, tag: int
 ) -> tuple[float, float, int]:
     """The general case of `_next_visit`.
 
     Leaving the economy and giving up a search involve no one else, so they are played out here,
     ahead of the clock, and nothing in the calendar is ever cancelled.
     """
-    shopper = tag >> DRAW_BITS
+    constants, policy, rules, _ = market
+    shopper, raised, level, is_new = tag >> DRAW_BITS, 0.0, NO_LEVEL, True
     while True:
         draw, tag = tag & DRAWS, tag + 1
+        if is_new and rules.functions[THRESHOLD_RULE]:
+            facts = (now, max(runout - now, 0.0), threshold_at(policy, now), tag & FLAG != 0)
+            raised, level = ask_threshold(rules, shopper, draw, facts)
         wait = constants.mean_wait * exponential(constants.wait_key, shopper, draw)
-        visit = search_start(policy, now, runout) + wait
+        visit = search_start(policy, now, runout, raised, level) + wait
         leave = now + constants.mean_life * exponential(constants.life_key, shopper, draw)
-        until = min(visit, leave, constants.horizon)
+        until, is_new = min(visit, leave, constants.horizon), leave < visit
         if runout < until:
             record_stockless(ledger.flows, ledger.step, max(runout, now), until)
         now = until
         if now == constants.horizon:
             ledger.totals[LAST_STOCK] += max(runout - now, 0.0)
             return math.inf, runout, tag
-        if leave < visit:
+        if is_new:
             stock, held = drawn_stock(constants, shopper, draw + 1), max(runout - now, 0.0)
             record_turnover(
                 ledger.flows, ledger.runouts, ledger.step, ledger.bin_steps, now, runout, stock
             )
             log_event(ledger.events, ledger.totals, now, shopper, REPLACED, held, 0.0, stock)
-            runout = now + stock
-        elif is_searching(policy.threshold, policy.frequency, now, runout):
+            forget(rules, shopper)
+            runout, tag = now + stock, tag & ~FLAG
+        elif is_searching(policy, now, runout, raised, level):
             return now, runout, tag
 
 
-@jit(inline=True, allocates=False)
+@inlined
 def _next_visit(
-    constants: Constants,
-    policy: PolicyTable,
-    ledger: Ledger,
-    now: float,
-    runout: float,
-    tag: int,
-    wait: float,
-    life: float,
+    market: Market, ledger: Ledger, now: float, runout: float, tag: int, wait: float, life: float
 ) -> tuple[float, float, int]:
     """The shopper's record at its next visit, whose week is infinite if there is none."""
-    visit = search_start(policy, now, runout) + wait
-    if min(runout, now + life) >= min(visit, constants.horizon):
-        if visit >= constants.horizon:
-            ledger.totals[LAST_STOCK] += runout - constants.horizon
+    policy, horizon = market.policy, market.constants.horizon
+    visit = search_start(policy, now, runout, 0.0, NO_LEVEL) + wait
+    is_plain = not market.rules.functions[THRESHOLD_RULE]
+    if is_plain and min(runout, now + life) >= min(visit, horizon):
+        if visit >= horizon:
+            ledger.totals[LAST_STOCK] += runout - horizon
             return math.inf, runout, tag
         # The threshold may have fallen below the stock while the shopper was searching.
-        if is_searching(policy.threshold, policy.frequency, visit, runout):
+        if is_searching(policy, visit, runout, 0.0, NO_LEVEL):
             return visit, runout, tag + 1
-    return _next_visit_slowly(constants, policy, ledger, now, runout, tag)
+    return next_visit_slowly(market, ledger, now, runout, tag)
 
 
 @jit(allocates=False)
-def _populate(
-    constants: Constants,
-    policy: PolicyTable,
-    ledger: Ledger,
-    calendar: Calendar,
-    due: Slab,
-    draws: _Draws,
-    per_step: int,
-    first: int,
-    last: int,
-) -> None:
-    """Give shoppers `first` to `last` - 1 a stock, and schedule their first visits."""
-    frequency, slabs, total = policy.frequency * per_step, len(calendar.ends), 0.0
+def _populate(market: Market, crowd: Crowd, first: int, last: int) -> None:
+    constants, policy = market.constants, market.policy
+    ledger, calendar, due, draws = crowd
+    slabs, total = len(calendar.ends), 0.0
+    frequency = policy.frequency * (slabs // len(policy.threshold))
     tags, stocks, counts = due.tag, due.state, ledger.runouts[0]
-    for start in range(first, last, _BLOCK):
-        size = min(_BLOCK, last - start)
+    for start in range(first, last, BLOCK):
+        size = min(BLOCK, last - start)
         for event in range(size):
             shopper = start + event
             tags[event] = shopper << DRAW_BITS
             gift = constants.gift if shopper < constants.gifted else 0.0
             stocks[event] = drawn_stock(constants, shopper, 0) + gift
-        _draw_ahead(constants, due, draws, size, 0.0)
+        draw_ahead(constants, due, draws, 0, size, 0.0)
         for event in range(size):
             total += stocks[event]
             count_runout(counts, policy.frequency, stocks[event], 1)
+            wait, life = draws.wait[event], draws.life[event]
             visit, runout, tag = _next_visit(
-                constants, policy, ledger, 0.0, stocks[event], tags[event],
-                draws.wait[event], draws.life[event],
-            )  # fmt: skip
+                market, ledger, 0.0, stocks[event], tags[event], wait, life
+            )
             if visit < math.inf:
                 push(calendar, step_at(frequency, slabs, visit), visit, runout, tag)
     ledger.totals[FIRST_STOCK] += total
 
 
+@inlined
+def shelf_at(constants: Constants, week: float, sold: float) -> float:
+    """Units in the store."""
+    arrived = delivered(constants.supply, constants.delivery_interval, week)
+    return constants.first_shelf + arrived - sold
+
+
+@inlined
+def is_ample(market: Market, slab: int, slabs: int, size: int, sold: float) -> bool:
+    """Whether all of a slab's visitors will be served, and none can return within it."""
+    per_step = slabs // len(market.ample)
+    shelf = shelf_at(market.constants, (slab - 1) * (market.policy.step / per_step), sold)
+    return bool(shelf > size * market.ample[slab // per_step])
+
+
 @jit(allocates=False)
-def _run_slabs(
-    constants: Constants,
-    policy: PolicyTable,
-    ledger: Ledger,
-    calendar: Calendar,
-    due: Slab,
-    draws: _Draws,
-    ample: Floats,
-    first: int,
-    sold: float,
-) -> tuple[int, float]:
+def _run_slabs(market: Market, crowd: Crowd, first: int, sold: float) -> tuple[int, float]:
     """Handle slabs from `first` until it is time to return, or `due` is too small for the next."""
-    per_step, work = len(calendar.ends) // len(ample), 0
-    width = policy.step / per_step
-    for slab in range(first, len(calendar.ends)):
+    _, calendar, due, draws = crowd
+    slabs, work = len(calendar.ends), 0
+    width = market.policy.step / (slabs // len(market.ample))
+    for slab in range(first, slabs):
         size = count(calendar, slab)
-        if size > len(due.time) or work > _WORK_PER_CALL:
+        if size > len(due.time) or work > WORK_PER_CALL:
             return slab, sold
         if size == 0:
             continue
         work += size
         take(calendar, slab, due)
-        leaving = _draw_ahead(constants, due, draws, size, 2 * width)
-        arrived = delivered(constants.supply, constants.delivery_interval, (slab - 1) * width)
-        shelf = constants.first_shelf + arrived - sold
-        # If all will be served and none can return within the slab, order changes no event.
-        if leaving > 0 or shelf <= size * ample[slab // per_step]:
+        leaving = draw_ahead(market.constants, due, draws, 0, size, 2 * width)
+        if leaving > 0 or market.rules.is_used or not is_ample(market, slab, slabs, size, sold):
             sort(due, size, slab * width, width)
-        sold = _serve_slab(constants, policy, ledger, calendar, due, draws, slab, size, sold)
-    return len(calendar.ends), sold
+        sold = serve_slab(market, crowd, slab, size, sold, None)
+    return slabs, sold
 
 
-@jit(inline=True, allocates=False)
-def _serve_slab(
-    constants: Constants,
-    policy: PolicyTable,
-    ledger: Ledger,
-    calendar: Calendar,
-    due: Slab,
-    draws: _Draws,
-    slab: int,
-    size: int,
-    sold: float,
+@inlined
+def target_at(market: Market, now: float, stock: float, tag: int) -> float:
+    """The stock that a visitor buys up to."""
+    luck = uniform(market.constants.target_key, tag >> DRAW_BITS, tag & DRAWS)
+    return choose_target(market.policy.targets, market.policy.frequency, now, stock, luck)
+
+
+@inlined
+def _trade_by_rules(
+    market: Market, now: float, stock: float, tag: int, usual: float, shelf: float
+) -> tuple[float, bool, float]:
+    """The order, whether it is served, and the units received."""
+    constants, rules, draw = market.constants, market.rules, (tag >> DRAW_BITS, tag & DRAWS)
+    facts = (now, stock, usual, tag & FLAG != 0)
+    wanted = ask(rules, ORDER_RULE, draw[0], draw, facts, (shelf,), MOST_UNITS, True)
+    order = allowed_order(wanted, now, constants.quota, constants.quota_end)
+    counter = (now, shelf, constants.supply, order)
+    outcome = ask_service(rules, 0, draw, counter, serve(constants.store_rule, shelf, order))
+    return order, outcome[0], outcome[1]
+
+
+@inlined
+def serve_slab(
+    market: Market, crowd: Crowd, slab: int, size: int, sold: float, shelves: Floats | None
 ) -> float:
-    """Take a slab's visitors to the store one by one; return the units sold since week 0."""
+    """Take a slab's visitors to the store one by one; return `sold`, plus what they bought.
+
+    If others shop there too, `shelves` has what each visitor finds.
+    """
+    constants, policy, rules, _ = market
+    ledger, calendar, due, draws = crowd
     slabs = len(calendar.ends)
     per_step = slabs // len(policy.threshold)
     step, frequency = slab // per_step, policy.frequency * per_step
@@ -256,19 +300,20 @@ def _serve_slab(
 
         stock = max(runout - now, 0.0)
         if not is_uniform:
-            luck = uniform(constants.target_key, tag >> DRAW_BITS, tag & DRAWS)
-            target = choose_target(policy.targets, policy.frequency, now, stock, luck)
-        order = allowed_order(target - stock, now, constants.quota, constants.quota_end)
-        arrived = delivered(constants.supply, constants.delivery_interval, now)
-        is_served, received = serve(
-            constants.store_rule, constants.first_shelf + arrived - sold, order
-        )
+            target = target_at(market, now, stock, tag)
+        shelf = shelf_at(constants, now, sold) if shelves is None else shelves[np.uint64(visits)]
+        if rules.is_used:
+            order, is_served, received = _trade_by_rules(
+                market, now, stock, tag, target - stock, shelf
+            )
+            tag = tag | FLAG if received == 0.0 else tag & ~FLAG
+        else:
+            order = allowed_order(target - stock, now, constants.quota, constants.quota_end)
+            is_served, received = serve(constants.store_rule, shelf, order)
         visits, ordered = visits + 1, ordered + order
         if keeps_events:
-            kind = SERVED if is_served else REFUSED
-            log_event(
-                ledger.events, ledger.totals, now, tag >> DRAW_BITS, kind, stock, order, received
-            )
+            kind, shopper = SERVED if is_served else REFUSED, tag >> DRAW_BITS
+            log_event(ledger.events, ledger.totals, now, shopper, kind, stock, order, received)
         if is_served:
             served, sold = served + 1, sold + received
             sold_weeks += received * (step_end - now)
@@ -277,14 +322,16 @@ def _serve_slab(
             count_runout(counts, policy.frequency, runout, 1)
 
         visit, runout, tag = _next_visit(
-            constants, policy, ledger, now, runout, tag, draws.wait[event], draws.life[event]
+            market, ledger, now, runout, tag, draws.wait[event], draws.life[event]
         )
         if visit < math.inf:
             ahead = step_at(frequency, slabs, visit)
             if ahead > slab:
                 push(calendar, ahead, visit, runout, tag)
-            else:
-                _return_within_slab(constants, due, draws, late, int(event), visit, runout, tag)
+            else:  # the event's place is reused
+                due.time[event], due.state[event], due.tag[event] = visit, runout, tag
+                draw_ahead(constants, due, draws, np.int64(event), np.int64(event) + 1, 0.0)
+                push_late(due, late, np.int64(event))
                 late += 1
     flows = ledger.flows[step]
     flows[VISITS] += visits
@@ -293,22 +340,3 @@ def _serve_slab(
     flows[SOLD] += sold - sold_before
     flows[SOLD_WEEKS] += sold_weeks
     return sold
-
-
-@jit(allocates=False)
-def _return_within_slab(
-    constants: Constants,
-    due: Slab,
-    draws: _Draws,
-    late: int,
-    event: int,
-    visit: float,
-    runout: float,
-    tag: int,
-) -> None:
-    """Reuse an event's place for the same shopper's next visit."""
-    shopper, draw = tag >> DRAW_BITS, tag & DRAWS
-    due.time[event], due.state[event], due.tag[event] = visit, runout, tag
-    draws.wait[event] = constants.mean_wait * exponential(constants.wait_key, shopper, draw)
-    draws.life[event] = constants.mean_life * exponential(constants.life_key, shopper, draw)
-    push_late(due, late, event)

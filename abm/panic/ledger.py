@@ -1,6 +1,7 @@
 """What a run records as it goes. Both engines keep the same ledger, and never scan the shoppers."""
 
 import math
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +9,13 @@ from numpy.typing import NDArray
 
 from abm.panic.rules import step_at
 from stockout.arrays import Floats, Integers
-from stockout.jit import jit
+from stockout.errors import StockoutWarning
+from stockout.subroutine import inlined, subroutine
 
 BIN_WEEKS = 0.25
 _MAX_BINS = 400
+HOARDING_ROOM = 8
+"""Under users' rules and subclasses, the ledger tells apart this many times the usual stocks."""
 
 EVENT = np.dtype(
     [
@@ -49,21 +53,41 @@ def steps_per_bin(step: float, steps: int) -> int:
     return max(round(BIN_WEEKS / step), math.ceil(steps / _MAX_BINS), 1)
 
 
+def ledger_shapes(
+    step: float, steps: int, most_stock: float
+) -> tuple[int, tuple[int, int], tuple[int, int]]:
+    """The steps in a bin, and the shapes of `flows` and `runouts`."""
+    bin_steps = steps_per_bin(step, steps)
+    snapshots, dates = math.ceil(steps / bin_steps) + 1, steps + math.ceil(most_stock / step) + 2
+    return bin_steps, (steps, RAN_OUT_WEEKS + 1), (snapshots, dates)
+
+
 def empty_ledger(step: float, steps: int, most_stock: float, events: int = 0) -> Ledger:
     """An empty ledger for households that never hold more than `most_stock`."""
-    bin_steps = steps_per_bin(step, steps)
-    shape = (math.ceil(steps / bin_steps) + 1, steps + math.ceil(most_stock / step) + 2)
-    flows, runouts = np.zeros((steps, RAN_OUT_WEEKS + 1)), np.zeros(shape, np.int64)
-    return Ledger(step, 1 / step, bin_steps, flows, runouts, np.zeros(3), np.empty(events, EVENT))
+    bin_steps, flows, runouts = ledger_shapes(step, steps, most_stock)
+    sums = np.zeros(flows), np.zeros(runouts, np.int64), np.zeros(EVENTS + 1)
+    return Ledger(step, 1 / step, bin_steps, *sums, np.empty(events, EVENT))
 
 
-@jit(inline=True, allocates=False)
+def warn_of_hoards(runouts: Integers, step: float, steps: int) -> None:
+    """Say so if users' agents end with more than the ledger can tell apart."""
+    if hoarders := int(runouts[..., -1].sum()):
+        warnings.warn(
+            f"{hoarders:,} shoppers end with about {step * (runouts.shape[-1] - steps):.3g} units "
+            "or more, and are valued as if they had no more than that, so consumer surplus is "
+            "wrong; limit their orders",
+            StockoutWarning,
+            stacklevel=3,
+        )
+
+
+@inlined
 def count_runout(counts: Integers, frequency: float, runout: float, change: int) -> None:
     """Add to one snapshot's count of shoppers by the step in which they run out."""
     counts[np.uint64(min(math.ceil(runout * frequency), len(counts) - 1))] += change
 
 
-@jit(allocates=False)
+@subroutine
 def record_stockless(flows: Floats, step: float, start: float, end: float) -> None:
     """Record a spell without the good."""
     for week, change in ((start, 1.0), (end, -1.0)):
@@ -72,7 +96,7 @@ def record_stockless(flows: Floats, step: float, start: float, end: float) -> No
         flows[number, RAN_OUT_WEEKS] += change * ((number + 1) * step - week)
 
 
-@jit(allocates=False)
+@subroutine
 def record_turnover(
     flows: Floats,
     runouts: Integers,
@@ -91,7 +115,7 @@ def record_turnover(
     count_runout(runouts[number // bin_steps + 1], 1 / step, week + entrant_stock, 1)
 
 
-@jit(allocates=False)
+@subroutine
 def log_event(
     events: NDArray[np.void],
     totals: Floats,

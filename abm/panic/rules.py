@@ -4,20 +4,24 @@ A shopper's state is `runout`, the week its stock reaches zero, so nothing chang
 """
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from abm.streams import log, stream_key, uniform
-from equilibrium.panic import Policy, Solution
+from abm.rule_calls import NO_LEVEL
+from abm.streams import log, uniform
 from stockout.arrays import Floats, Integers
-from stockout.jit import jit
+from stockout.subroutine import inlined
+
+if TYPE_CHECKING:  # or every edit of the solver would recompile the engines
+    from equilibrium.panic import Policy, Scenario, Stationary
 
 GRAIN = 2.0**-20
 """Goods move in multiples of this (0.6 seconds' use), so their sums are exact in any order."""
 
 STORE_RULES = ("whole-order", "all-or-nothing", "partial")
 WHOLE_ORDER, ALL_OR_NOTHING, PARTIAL = range(3)
+PURPOSES = ("wait", "life", "stock", "target", "own")
 
 
 class PolicyTable(NamedTuple):
@@ -51,27 +55,28 @@ class Constants(NamedTuple):
     life_key: int
     stock_key: int
     target_key: int
+    own_key: int  # for the draws of users' rules and subclasses
 
 
-def make_policy_table(policy: Policy) -> PolicyTable:
+def make_policy_table(policy: "Policy") -> PolicyTable:
     """Prepare a policy for simulation."""
-    step, threshold = policy.step, policy.threshold
+    step, threshold = policy.step, np.array(policy.threshold, float)
     ends = step * np.arange(1, len(threshold) + 1)
     reach = np.where(threshold >= 0, ends + threshold, -np.inf)
     dates = step * np.arange(math.ceil(max(reach.max(), 0) / step) + 2)
     first_step = np.searchsorted(np.maximum.accumulate(reach), dates, side="left")
-    targets = np.ascontiguousarray(policy.targets)
+    targets = np.require(policy.targets, float, ("C", "W"))
     return PolicyTable(step, 1 / step, threshold, targets, np.append(reach, np.inf), first_step)
 
 
-def make_constants(solution: Solution, agents: int, seed: int, replication: int) -> Constants:
-    """Scale a scenario to a population. From the solver come only normal times and the horizon."""
-    scenario, normal = solution.scenario, solution.stationary
+def make_constants(
+    scenario: "Scenario", normal: "Stationary", horizon: float, agents: int, keys: list[int]
+) -> Constants:
+    """Scale a scenario to a population, with a stream's key for each of `PURPOSES`."""
     parameters, gift, quota = scenario.parameters, scenario.gift, scenario.quota
     gifted, units = (round(gift.share * agents), gift.units) if gift else (0, 0.0)
-    purposes = ("wait", "life", "stock", "target")
     return Constants(
-        float(solution.edges[-1]),
+        horizon,
         1 / parameters.match_rate,
         1 / max(parameters.exit_rate, 1e-100),
         normal.searching_share,
@@ -84,17 +89,17 @@ def make_constants(solution: Solution, agents: int, seed: int, replication: int)
         agents * parameters.store_stock - gifted * units,
         agents * normal.supply,
         scenario.store.delivery_interval,
-        *(stream_key(seed, replication, purpose) for purpose in purposes),
+        *keys,
     )
 
 
-@jit(inline=True, allocates=False)
+@inlined
 def step_at(frequency: float, steps: int, week: float) -> int:
     """The time step that holds `week`; the last one serves for all later weeks."""
     return min(int(week * frequency), steps - 1)
 
 
-@jit(inline=True, allocates=False)
+@inlined
 def drawn_stock(constants: Constants, shopper: int, draw: int) -> float:
     """A stock from the distribution of normal times."""
     share, searching = uniform(constants.stock_key, shopper, draw), constants.searching_share
@@ -103,17 +108,32 @@ def drawn_stock(constants: Constants, shopper: int, draw: int) -> float:
     return max(constants.normal_threshold + excess, 0.0)
 
 
-@jit(inline=True, allocates=False)
-def is_searching(threshold: Floats, frequency: float, week: float, runout: float) -> bool:
-    """Whether the shopper's stock is at or below the threshold."""
-    level = threshold[np.uint64(step_at(frequency, len(threshold), week))]
-    return bool(max(runout - week, 0.0) <= level)
+@inlined
+def threshold_at(policy: PolicyTable, week: float) -> float:
+    """The stock at or below which the policy's shoppers search."""
+    step = step_at(policy.frequency, len(policy.threshold), week)
+    return float(policy.threshold[np.uint64(step)])
 
 
-@jit(inline=True, allocates=False)
-def search_start(policy: PolicyTable, now: float, runout: float) -> float:
+@inlined
+def is_searching(
+    policy: PolicyTable, week: float, runout: float, raised: float, level: float
+) -> bool:
+    """Whether the stock is at most the threshold, which is `raised` or else a fixed `level`."""
+    if level != NO_LEVEL:
+        return runout - week <= level
+    return max(runout - raised - week, 0.0) <= threshold_at(policy, week)
+
+
+@inlined
+def search_start(
+    policy: PolicyTable, now: float, runout: float, raised: float, level: float
+) -> float:
     """The first week from `now` in which the shopper searches; infinite if none does."""
+    if level != NO_LEVEL:
+        return max(now, runout - level)
     step, frequency, threshold, _, reach, first_step = policy
+    runout -= raised
     ahead = first_step[np.uint64(step_at(frequency, len(first_step), max(runout, 0.0)))]
     number = np.uint64(max(step_at(frequency, len(reach), now), ahead))
     while reach[number] <= runout:
@@ -123,7 +143,7 @@ def search_start(policy: PolicyTable, now: float, runout: float) -> float:
     return float(max(now, np.int64(number) * step, runout - threshold[number]))
 
 
-@jit(inline=True, allocates=False)
+@inlined
 def choose_target(
     targets: Floats, frequency: float, week: float, stock: float, luck: float
 ) -> float:
@@ -133,25 +153,25 @@ def choose_target(
     return float(targets[step_at(frequency, steps, week), column, int(luck * parts)])
 
 
-@jit(inline=True, allocates=False)
+@inlined
 def in_grains(units: float) -> float:
     """Round down to a quantity that can be traded."""
     return float(np.floor(max(units, 0.0) * (1 / GRAIN)) * GRAIN)
 
 
-@jit(inline=True, allocates=False)
+@inlined
 def allowed_order(wanted: float, week: float, quota: float, quota_end: float) -> float:
     """The order that the store takes."""
     return in_grains(min(wanted, quota) if week < quota_end else wanted)
 
 
-@jit(inline=True, allocates=False)
+@inlined
 def delivered(supply: float, interval: float, week: float) -> float:
     """Units delivered since week 0: a steady flow, or each interval's worth at its end."""
-    return supply * (np.floor(week / interval) * interval if interval > 0.0 else week)
+    return float(supply * (np.floor(week / interval) * interval if interval > 0.0 else week))
 
 
-@jit(inline=True, allocates=False)
+@inlined
 def serve(rule: int, shelf: float, order: float) -> tuple[bool, float]:
     """Whether a buyer gets anything, and how much.
 

@@ -6,25 +6,18 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from abm.caching import once_per_solution
 from abm.event_log import no_event_log
+from abm.panic.accounts import Accounts, Valuation, mean_supply_weeks
 from abm.panic.ledger import (
     EVENT,
     EVENTS,
-    FIRST_STOCK,
     KINDS,
-    LAST_STOCK,
-    RAN_OUT,
-    SERVED_VISITS,
-    SOLD,
-    SOLD_WEEKS,
-    TURNOVER,
-    VISITS,
     Ledger,
 )
 from abm.panic.rules import Constants
 from equilibrium.panic import Solution
-from equilibrium.panic.instruments import shelf_price, step_terms, unit_tax
-from equilibrium.panic.welfare import discounted_weeks, realised_payoff
+from equilibrium.panic.instruments import shelf_price, unit_tax
 from stockout import InputError
 from stockout.arrays import Floats
 from stockout.display import Displayed
@@ -34,6 +27,14 @@ def bin_means(values: Floats, bin_steps: int) -> Floats:
     """Average a series by time step over the bins of `Run.series`."""
     starts = np.arange(0, len(values), bin_steps)
     return np.add.reduceat(values, starts) / np.diff(starts, append=len(values))
+
+
+@once_per_solution
+def _valuation(solution: Solution) -> tuple[Valuation, Floats]:
+    """The weights of welfare, and by bin the weeks' worth of supply delivered so far."""
+    valuation = Valuation(solution.scenario, solution.stationary, solution.edges)
+    weeks = mean_supply_weeks(valuation.edges, solution.scenario.store.delivery_interval)
+    return valuation, valuation.bin_means(weeks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,33 +66,7 @@ class Run(Displayed):
         dict
             The single values that `stockout simulate` prints for one replication.
         """
-        flows, edges = self._ledger.flows, self.solution.edges
-        visits, served, ordered, sold = flows[:, :SOLD_WEEKS].sum(axis=0)
-        parameters, terms = (
-            self.solution.scenario.parameters,
-            step_terms(self.solution.scenario, edges),
-        )
-        steps = self._by_step
-        payoff = realised_payoff(
-            parameters, terms, edges,
-            visits=steps["visits"], sales=steps["sales"],
-            stock=steps["household_stock"], stockless=steps["stockless"],
-        )  # fmt: skip
-        # The ledger knows each stock to within a step; V is taken at the middle of that range.
-        counts, value = self._snapshots, self.solution.stationary.value
-        dates = self._ledger.step * (np.arange(counts.shape[1]) - 0.5)
-        first = counts[0] @ value(np.maximum(dates, 0))
-        last = counts[-1] @ value(np.maximum(dates - edges[-1], 0))
-        change = (np.exp(-parameters.effective_rate * edges[-1]) * last - first) / self.agents
-        weeks = discounted_weeks(parameters.effective_rate, edges) / self._ledger.step
-        return {
-            "visits": int(visits),
-            "served": int(served),
-            "fill_rate": float(sold / ordered) if ordered else float("nan"),
-            "consumer_surplus": payoff + float(change),
-            "tax_revenue": float(weeks @ (terms.tax * steps["sales"])),
-            "peak_stockless": float(steps["stockless"].max()),
-        }
+        return self._accounts.results()
 
     @cached_property
     def series(self) -> pd.DataFrame:
@@ -110,32 +85,22 @@ class Run(Displayed):
         dict
             An array for each column.
         """
-        ledger, steps, normal = self._ledger, self._by_step, self.solution.stationary
-        means = {name: bin_means(values, ledger.bin_steps) for name, values in steps.items()}
-        visits = means.pop("visits")
-        dates = np.arange(self._snapshots.shape[1]) - self._snapshot_steps[:, None]
-        above = np.clip(dates - normal.target / ledger.step, 0, 1)
-        hoarders = (self._snapshots * above).sum(axis=1) / self.agents
-        return {
-            "week": means.pop("week"),
-            "availability": means.pop("served") / np.where(visits > 0, visits, np.nan),
-            "searching": visits * self._constants.mean_wait / ledger.step,
-            "hoarders": (hoarders[:-1] + hoarders[1:]) / 2,
-            **means,
-            "sales": means["sales"] / ledger.step,
-        }
+        constants, weeks = self._constants, _valuation(self.solution)[1]
+        supplied = (constants.first_shelf + constants.supply * weeks) / self.agents
+        return self._accounts.columns(supplied)
 
     @cached_property
     def distribution(self) -> pd.DataFrame:
         """The density of stocks at each bin's edge; the lowest cell includes the stockless."""
-        ledger, counts = self._ledger, self._snapshots
+        ledger, counts = self._ledger, np.cumsum(self._ledger.runouts, axis=0, dtype=float)
+        steps = np.minimum(ledger.bin_steps * np.arange(len(counts)), len(ledger.flows))
         starts = np.arange(0, counts.shape[1] - len(ledger.flows) - 1, ledger.bin_steps)
         density = np.empty((len(counts), len(starts)))
-        for row, now in enumerate(self._snapshot_steps):
+        for row, now in enumerate(steps):
             density[row] = np.add.reduceat(counts[row], np.r_[0, now + 1 + starts[1:]])
         return pd.DataFrame(
             {
-                "week": np.repeat(ledger.step * self._snapshot_steps, len(starts)),
+                "week": np.repeat(ledger.step * steps, len(starts)),
                 "stock": np.tile(ledger.step * (starts + ledger.bin_steps / 2), len(counts)),
                 "density": density.ravel() / (self.agents * ledger.step * ledger.bin_steps),
             }
@@ -148,15 +113,7 @@ class Run(Displayed):
         first_stock + sold + turnover - consumed = last_stock, where turnover is what entrants
         brought less what leavers took.
         """
-        ledger = self._ledger
-        fed = np.sum(1 - self._by_step["stockless"])
-        return {
-            "first_stock": float(ledger.totals[FIRST_STOCK]),
-            "sold": float(ledger.flows[:, SOLD].sum()),
-            "turnover": float(ledger.flows[:, TURNOVER].sum()),
-            "consumed": float(fed * ledger.step * self.agents),
-            "last_stock": float(ledger.totals[LAST_STOCK]),
-        }
+        return self._accounts.goods()
 
     @cached_property
     def events(self) -> pd.DataFrame:
@@ -188,42 +145,5 @@ class Run(Displayed):
         return panel.assign(spending=panel["units"] * panel["price"])
 
     @cached_property
-    def _snapshots(self) -> Floats:
-        return np.cumsum(self._ledger.runouts, axis=0, dtype=float)
-
-    @property
-    def _snapshot_steps(self) -> Floats:
-        ledger = self._ledger
-        return np.minimum(ledger.bin_steps * np.arange(len(ledger.runouts)), len(ledger.flows))
-
-    @cached_property
-    def _by_step(self) -> dict[str, Floats]:
-        ledger, constants, edges = self._ledger, self._constants, self.solution.edges
-        flows = ledger.flows / self.agents
-
-        def average(column: int) -> Floats:
-            """The time average, over each step, of a column's running total."""
-            earlier = np.cumsum(flows[:, column]) - flows[:, column]
-            return earlier + flows[:, column + 1] / ledger.step
-
-        stockless, sold = np.maximum(average(RAN_OUT), 0), average(SOLD)
-        consumed = ledger.step * (np.cumsum(1 - stockless) - (1 - stockless) / 2)
-        first = ledger.totals[FIRST_STOCK] / self.agents
-        arrived = constants.supply * mean_supply_weeks(edges, constants.delivery_interval)
-        return {
-            "week": (edges[:-1] + edges[1:]) / 2,
-            "visits": flows[:, VISITS],
-            "served": flows[:, SERVED_VISITS],
-            "stockless": stockless,
-            "store_stock": (constants.first_shelf + arrived) / self.agents - sold,
-            "sales": flows[:, SOLD],
-            "household_stock": first + sold + average(TURNOVER) - consumed,
-        }
-
-
-def mean_supply_weeks(edges: Floats, interval: float) -> Floats:
-    """The weeks' worth of supply delivered so far, averaged over each step."""
-    if interval == 0:
-        return (edges[:-1] + edges[1:]) / 2
-    last = np.floor(edges / interval) * interval
-    return np.diff(last * (edges - (last + interval) / 2)) / np.diff(edges)
+    def _accounts(self) -> Accounts:
+        return Accounts(_valuation(self.solution)[0], self._ledger, self.agents)

@@ -4,11 +4,13 @@ from abm.town.agents import Shopper, Store
 from abm.town.run import Run
 from abm.town.simulation import simulate
 from abm.town.suppliers import Firm, Retailer
+from abm.town.user_rules import Rules, surge_pricing
 from equilibrium.town import Scenario, Solution, solve
 
 __all__ = [
     "Firm",
     "Retailer",
+    "Rules",
     "Run",
     "Scenario",
     "Shopper",
@@ -16,4 +18,5 @@ __all__ = [
     "Store",
     "simulate",
     "solve",
+    "surge_pricing",
 ]

@@ -3,11 +3,22 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
 import simpy
 
 from abm import panic
-from abm.panic.rules import PARTIAL, PolicyTable, allowed_order, is_searching
-from abm.town.layout import INSPECTION, Layout
+from abm.panic.rules import PARTIAL, PolicyTable, allowed_order, delivered, is_searching
+from abm.rule_calls import PRICE_RULE, QUOTA_RULE, SERVE_RULE
+from abm.town.layout import (
+    AGE,
+    FIRST_ON_ORDER,
+    FIRST_SHELF,
+    INSPECTION,
+    NORMAL_SALES,
+    SUPPLY,
+    TARGET,
+    Layout,
+)
 from abm.town.ledger import (
     REFUSED,
     REPLACED,
@@ -22,14 +33,20 @@ from abm.town.rules import (
     INSPECTOR,
     KINDS,
     RATIONAL,
+    alarm_reach,
+    ask_retailer,
     caution,
+    first_search,
+    fright,
     kind_of,
     planned_caution,
     prefers_rival,
+    scare_dates,
     stores_met,
     unit_tax,
 )
-from abm.town.suppliers import Firm, Process, Retailer, checked
+from abm.town.suppliers import Firm, Process, Retailer
+from abm.user_rules import checked
 from stockout import InputError
 
 
@@ -49,10 +66,13 @@ class Store(panic.Store):
 
     def __init__(self, number: int, retailer: Retailer) -> None:
         layout = retailer.town.layout
-        first, supply, _, _, self.target, normal = layout.stores[number].tolist()
-        super().__init__(layout.constants._replace(first_shelf=first, supply=supply))
+        fixed = layout.stores[number].tolist()
+        super().__init__(
+            layout.constants._replace(first_shelf=fixed[FIRST_SHELF], supply=fixed[SUPPLY])
+        )
         self.number, self.retailer, self.received = number, retailer, 0.0
-        self.on_order = (layout.chain.first_review - 1) * normal
+        self.target, self.on_order = fixed[TARGET], fixed[FIRST_ON_ORDER]
+        self._age, self._normal_sales = fixed[AGE], fixed[NORMAL_SALES]
 
     def shelf(self, week: float) -> float:
         """The store's stock.
@@ -67,13 +87,23 @@ class Store(panic.Store):
         float
             Units.
         """
-        return super().shelf(week) + self.received
+        constants = self._constants
+        arrived = delivered(constants.supply, constants.delivery_interval, week + self._age)
+        return constants.first_shelf + arrived - self.sold + self.received
 
-    def _price(self, week: float) -> float:
-        return checked(self.retailer, "price", self.retailer.price(self, week))
-
-    def _quota(self, week: float) -> float:
-        return checked(self.retailer, "quota", self.retailer.quota(self, week), math.inf)
+    def _posted(
+        self, rule: int, week: float, draw: tuple[int, int], is_sale: bool = False
+    ) -> float:
+        """The price or the quota, as the retailer and then any rule set it."""
+        retailer, rules = self.retailer, self.retailer.town.layout.rules
+        if rule == PRICE_RULE:
+            usual = checked(retailer, "price", retailer.price(self, week), week)
+        else:
+            usual = checked(retailer, "quota", retailer.quota(self, week), week, math.inf)
+        if not rules.functions[rule]:
+            return usual
+        counter = (week, self.shelf(week), self._normal_sales)
+        return ask_retailer(rules, rule, self.number, draw, counter, usual, is_sale)
 
 
 class Shopper(panic.Shopper):
@@ -96,6 +126,10 @@ class Shopper(panic.Shopper):
         self._kind = kind_of(town.layout.traits, number)
         self.town, self.kind, self.cash = town, KINDS[self._kind], 0.0
         self._alarm = (0.0, 0.0)  # units, and the week it ends
+        traits = town.layout.traits
+        dates = scare_dates(traits, number) if traits.scare_share else (0.0, 0.0)
+        self._scare, self._storage = (*dates, traits.scare_units), traits.storage
+        self._rule_calls = town.layout.rules
         policy = town.policies[self._kind != RATIONAL]
         town.ledger.members[self._kind] += 1
         accounts = town.accounts[self._kind]
@@ -117,9 +151,9 @@ class Shopper(panic.Shopper):
         Returns
         -------
         float
-            Units. Any quota is applied afterwards.
+            Units. Any limit on storage and any quota are applied afterwards.
         """
-        return super().order() + caution(*self._alarm, self.week)
+        return super().order() + caution(*self._alarm, self.week) + fright(self._scare, self.week)
 
     def after_visit(self, order: float, received: float) -> None:
         """React to what the store handed over: the alarmed kind takes fright at a shortfall.
@@ -146,48 +180,67 @@ class Shopper(panic.Shopper):
             For how long, from now.
         """
         self._alarm = (
-            checked(self, "alarm", units, 1e6),
-            self.week + checked(self, "alarm", weeks),
+            checked(self, "alarm", units, self.week, 1e6),
+            self.week + checked(self, "alarm", weeks, self.week),
         )
         self._plan()
 
     def _plan(self) -> None:
         if self._alarm[0] > 0:
-            threshold = self._constants.normal_threshold
-            self.caution = planned_caution(*self._alarm, threshold, self.week, self._runout)
+            shift = self._own_threshold[0]
+            reach = alarm_reach(self._constants.normal_threshold, shift, self._scare, self.week)
+            self.caution = planned_caution(*self._alarm, reach, self.week, self._runout)
 
     def _replace(self) -> None:
         self._alarm = (0.0, 0.0)
         super()._replace()
 
-    def _visit(self) -> None:
-        policy, has_lapsed = self._policy, self._alarm[0] > 0 and self.week >= self._alarm[1]
-        if has_lapsed:
-            self._alarm, self.caution = (0.0, 0.0), 0.0
-        felt_runout = self._runout - self.caution
-        if is_searching(policy.threshold, policy.frequency, self.week, felt_runout):
-            self.store = self.choose_store()
-            if not isinstance(self.store, Store):
-                name = type(self).__name__
-                raise InputError(f"{name}.choose_store returned {self.store!r}, not a store")
-            self.after_visit(*self._trade())
+    def _usual_caution(self) -> float:
+        alarm = caution(*self._alarm, self.week) if self._alarm[0] > 0 else self.caution
+        return alarm + fright(self._scare, self.week)
+
+    def _search_start(self) -> float:
+        if self._scare[1] > 0 or self._rule_calls.is_used:
             self._plan()
+        return first_search(self._policy, self.week, self._runout, *self._threshold(), self._scare)
+
+    def _is_searching(self) -> bool:
+        """Under the caution that the search began with, and without an alarm that has lapsed."""
+        for _ in range(2):
+            raised, level = self._threshold()
+            raised += fright(self._scare, self.week)
+            if not is_searching(self._policy, self.week, self._runout, raised, level):
+                return False
+            if self._alarm[0] == 0 or self.week < self._alarm[1]:
+                break
+            self._alarm, self.caution = (0.0, 0.0), 0.0
+        return True
+
+    def _visit(self) -> None:
+        self.store = self.choose_store()
+        if not isinstance(self.store, Store):
+            raise InputError(
+                f"{type(self).__name__}.choose_store returned {self.store!r} in week "
+                f"{self.week:.6g}, not a store"
+            )
+        self.after_visit(*self._trade())
+        self._plan()
 
     def _trade(self) -> tuple[float, float]:
         town, store, week, constants = self.town, self.store, self.week, self._constants
-        shelf, quota, price = store.shelf(week), store._quota(week), store._price(week)
-        wanted = checked(self, "order", max(self.order(), 0.0), 1e9)
-        order = allowed_order(min(wanted, quota), week, constants.quota, constants.quota_end)
-        is_served, received = store.serve(week, order)
-        received = checked(store, "serve", received, order) if is_served else 0.0
-        self._was_served, tax = bool(is_served), unit_tax(town.layout.traits, week, price)
-        store.sold += received
+        shelf, draw = store._checked_shelf(week), (self.number, self._draw)
+        quota, price = (store._posted(rule, week, draw, True) for rule in (QUOTA_RULE, PRICE_RULE))
+        wanted = self._wanted(shelf, price, town.layout.traits.price)
+        wanted = min(wanted, self._storage - self.stock, quota)
+        order = allowed_order(wanted, week, constants.quota, constants.quota_end)
+        is_served, received = self._buy(order, shelf, store._normal_sales, order)
+        self._was_served, tax = is_served, unit_tax(town.layout.traits, week, price)
         self.cash -= received * (price + tax)
         store.retailer.cash += received * price
         town.tax_revenue += received * tax
         outcome = SERVED if is_served else REFUSED
         town._log(week, outcome, self.number, store.number, self.stock, order, received, price, tax)
-        if type(store).serve is Store.serve:
+        if town._has_standard_service(store):
             record_offer(town.ledger, week, constants.store_rule, shelf, quota)
         else:  # all that is known of another rule is what it did with this order
             offered = received if received < order else math.inf
@@ -245,7 +298,7 @@ class Town:
         for agents in (self.retailers, self.firms, self.shoppers):
             for agent in agents:
                 clock.process(agent.live(clock))
-        if type(self.stores[0]).serve is Store.serve:
+        if self._has_standard_service(self.stores[0]):
             clock.process(self._inspect(clock))
         clock.run()
 
@@ -256,6 +309,9 @@ class Town:
             events.resize((2 * len(events), events.shape[1]), refcheck=False)
         return self.ledger
 
+    def _has_standard_service(self, store: Store) -> bool:
+        return type(store).serve is Store.serve and not self.layout.rules.functions[SERVE_RULE]
+
     def _log(self, *values: float) -> None:
         if len(self.ledger_with_room().events):
             log_event(self.ledger.events, self.ledger.members, tuple(map(float, values)))
@@ -265,14 +321,17 @@ class Town:
         store, rival = (self.stores[number] for number in met)
         if rival is store:
             return store
-        offers = store.shelf(week), store._price(week), rival.shelf(week), rival._price(week)
-        return rival if prefers_rival(*offers) else store
+        shelf, price = store.shelf(week), store._posted(PRICE_RULE, week, (shopper, draw))
+        rival_price = rival._posted(PRICE_RULE, week, (shopper, draw))
+        return rival if prefers_rival(shelf, price, rival.shelf(week), rival_price) else store
 
     def _inspect(self, clock: simpy.Environment) -> Process:
-        for week, kind, number in zip(*self.layout.timetable, strict=False):
+        for week, kind, number, _ in zip(
+            *map(np.ndarray.tolist, self.layout.timetable), strict=False
+        ):
             if kind == INSPECTION:
                 yield clock.timeout(max(week - clock.now, 0.0))
-                store, rule = self._store_met(INSPECTOR, number, week), self.layout.constants
-                record_offer(
-                    self.ledger, week, rule.store_rule, store.shelf(week), store._quota(week)
-                )
+                store = self._store_met(INSPECTOR, number, week)
+                quota = store._posted(QUOTA_RULE, week, (INSPECTOR, number))
+                rule = self.layout.constants.store_rule
+                record_offer(self.ledger, week, rule, store.shelf(week), quota)

@@ -20,6 +20,7 @@ from equilibrium.panic.household import (
 )
 from stockout.arrays import Floats
 from stockout.jit import jit
+from stockout.subroutine import inlined, subroutine
 
 # Rows of a step's table, by size of offer.
 _SIZE, _UNCUT, _FITS, _WEEKS, _SMALLER = range(5)
@@ -60,7 +61,7 @@ def gain(grid: Grid, offers: Floats, policy: Policy) -> float:
     return max(best - rule_value(grid, offers, policy), 0.0)
 
 
-@jit(allocates=False)
+@subroutine
 def _tabulate(grid: Grid, offers: Floats, table: Floats) -> bool:
     """Fill a step's table, and say whether the size of an order matters.
 
@@ -80,7 +81,7 @@ def _tabulate(grid: Grid, offers: Floats, table: Floats) -> bool:
     return matters or larger > 0.0
 
 
-@jit(inline=True, allocates=False)
+@inlined
 def _trip(table: Floats, size: int, order: float, prize: float, rate: float, cost: float) -> float:
     """What a step of search adds, for an `order` just up to `size` that is worth `prize` whole."""
     part = (table[_SIZE, size] - order) / (table[_SIZE, size] - table[_SIZE, size - 1])
@@ -90,7 +91,7 @@ def _trip(table: Floats, size: int, order: float, prize: float, rate: float, cos
     return float(weeks * (rate * expected - cost))
 
 
-@jit(inline=True, allocates=False)
+@inlined
 def _size_above(cells: int, order: float) -> int:
     return min(int(OFFER_SIZES * math.sqrt(order / (cells - 1))) + 1, OFFER_SIZES)
 
@@ -144,7 +145,7 @@ def _backward(
     return mean_value(grid, value)
 
 
-@jit(allocates=False)
+@subroutine
 def _scan(
     offers: Floats,
     table: Floats,

@@ -7,11 +7,23 @@ import numpy as np
 
 from abm.panic.rules import delivered
 from abm.rationing.rules import first_reset
+from abm.rule_calls import (
+    CAPACITY_RULE,
+    FINITE,
+    PRICE_RULE,
+    QUOTA_RULE,
+    RETAILER_ORDER_RULE,
+    SERVE_RULE,
+    ask,
+)
 from abm.town.layout import (
+    AGE,
+    FIRST_ON_ORDER,
     FIRST_SHELF,
     INSPECTION,
     MARKUP,
     NORMAL_DELIVERY,
+    NORMAL_SALES,
     QUOTA,
     REVIEW,
     SUPPLY,
@@ -30,23 +42,26 @@ from abm.town.rules import (
     INSPECTOR,
     Industry,
     appeal,
+    ask_retailer,
     order_up_to,
     prefers_rival,
+    price_level,
     real_price,
     reset_price,
     reset_week,
     split_order,
     stores_met,
     supply_cap,
+    wave_stores,
 )
 from stockout.arrays import Floats, Integers
-from stockout.jit import jit
+from stockout.subroutine import inlined, subroutine
 
-SOLD, RECEIVED, ON_ORDER, ORDER = range(4)
-_LOG_PRICE, _NEXT_RESET, _RESETS = range(3)
+UNITS_SOLD, _RECEIVED, _ON_ORDER, _ORDER = range(4)
+_LOG_PRICE, _NEXT_RESET, _RESETS, _REFUSED = range(4)
 
 
-class Supply(NamedTuple):
+class SupplyState(NamedTuple):
     """What changes in the supply chain."""
 
     stores: Floats  # (store, column); sold and received count from week 0
@@ -56,145 +71,145 @@ class Supply(NamedTuple):
     done: Integers  # one entry: the events of the timetable that are past
 
 
-def new_supply(layout: Layout) -> Supply:
-    """The chain at week 0."""
-    chain, normal = layout.chain, layout.stores[:, NORMAL_DELIVERY]
-    stores = np.zeros((len(normal), ORDER + 1))
-    stores[:, ON_ORDER] = (chain.first_review - 1) * normal
-    transit = np.tile(normal, (chain.in_transit if chain.suppliers else 0, 1))
-    firms = np.zeros((len(chain.firm_sales) * chain.suppliers, _RESETS + 1))
-    _set_first_prices(layout.industry, chain.reset_key, firms)
-    return Supply(stores, transit, firms, np.empty(chain.suppliers), np.zeros(1, np.int64))
+def new_supply(layout: Layout) -> SupplyState:
+    """The chain at week 0, but for `set_first_prices`."""
+    chain, stores = layout.chain, np.zeros((len(layout.stores), _ORDER + 1))
+    stores[:, _ON_ORDER] = layout.stores[:, FIRST_ON_ORDER]
+    transit = np.empty((chain.in_transit if chain.suppliers else 0, len(stores)))
+    transit[:] = layout.stores[:, NORMAL_DELIVERY]
+    firms = np.zeros((len(chain.firm_sales) * chain.suppliers, _REFUSED + 1))
+    return SupplyState(stores, transit, firms, np.empty(chain.suppliers), np.zeros(1, np.int64))
 
 
-@jit(allocates=False)
-def _set_first_prices(industry: Industry, key: int, firms: Floats) -> None:
+@inlined
+def set_first_prices(industry: Industry, key: int, firms: Floats) -> None:
+    """Give each firm the price of its last reset before week 0."""
     for firm in range(len(firms)):
         week = first_reset(key, firm, False) / industry.reset_rate
         firms[firm, _LOG_PRICE] = reset_price(industry, week)
         firms[firm, _NEXT_RESET] = reset_week(industry, key, firm, 0, week)
 
 
-@jit(inline=True, allocates=False)
-def shelf(fixed: Floats, changing: Floats, interval: float, store: int, week: float) -> float:
-    """Units in a store, from `Layout.stores` and `Supply.stores`."""
-    steady = delivered(fixed[store, SUPPLY], interval, week)
-    first = fixed[store, FIRST_SHELF]
-    return first + steady - changing[store, SOLD] + changing[store, RECEIVED]
+@inlined
+def _shelf(fixed: Floats, changing: Floats, interval: float, store: int, week: float) -> float:
+    """Units in a store, from `Layout.stores` and `SupplyState.stores`."""
+    given, flows, steady = fixed[np.uint64(store)], changing[np.uint64(store)], 0.0
+    if given[SUPPLY] > 0.0:
+        steady = delivered(given[SUPPLY], interval, week + given[AGE])
+    return float(given[FIRST_SHELF] + steady - flows[UNITS_SOLD] + flows[_RECEIVED])
 
 
-@jit(inline=True, allocates=False)
+@inlined
 def choose_store(
-    layout: Layout, supply: Supply, shopper: int, draw: int, week: float
+    layout: Layout, changing: Floats, met: tuple[int, int], draw: tuple[int, int], week: float
 ) -> tuple[int, float]:
-    """The store where a trip ends, and its shelf."""
-    fixed, interval = layout.stores, layout.constants.delivery_interval
-    store, rival = stores_met(layout.traits, len(fixed), shopper, draw)
-    stock = shelf(fixed, supply.stores, interval, store, week)
-    if rival != store:
-        other = shelf(fixed, supply.stores, interval, rival, week)
-        if prefers_rival(stock, fixed[store, MARKUP], other, fixed[rival, MARKUP]):
-            return rival, other
-    return store, stock
+    """Which of the two stores `met` a trip ends at, and its shelf."""
+    fixed, interval, (store, rival) = layout.stores, layout.constants.delivery_interval, met
+    stock = _shelf(fixed, changing, interval, store, week)
+    other = _shelf(fixed, changing, interval, rival, week)
+    price, rival_price = fixed[np.uint64(store), MARKUP], fixed[np.uint64(rival), MARKUP]
+    if layout.rules.functions[PRICE_RULE] and rival != store:
+        level = price_level(layout.traits, layout.price_weeks, layout.price_factors, week)
+        counter = (week, stock, fixed[store, NORMAL_SALES])
+        price = ask_retailer(layout.rules, PRICE_RULE, store, draw, counter, level * price, False)
+        counter, usual = (week, other, fixed[rival, NORMAL_SALES]), level * rival_price
+        rival_price = ask_retailer(layout.rules, PRICE_RULE, rival, draw, counter, usual, False)
+    moves = prefers_rival(stock, price, other, rival_price)
+    return rival if moves else store, other if moves else stock
 
 
-@jit(allocates=False)
-def advance(layout: Layout, ledger: TownLedger, supply: Supply, until: float) -> float:
+@subroutine
+def advance(layout: Layout, ledger: TownLedger, supply: SupplyState, until: float) -> float:
     """Play the timetable up to `until`, and return the week of its next event."""
-    timetable = layout.timetable
+    timetable, chain, fixed, rules = layout.timetable, layout.chain, layout.stores, layout.rules
     while timetable.week[supply.done[0]] <= until:
         event = supply.done[0]
         week, kind, number = timetable.week[event], timetable.kind[event], timetable.number[event]
         supply.done[0] += 1
         if kind == INSPECTION:
-            store, stock = choose_store(layout, supply, INSPECTOR, number, week)
-            quota = layout.stores[store, QUOTA]
-            record_offer(ledger, week, layout.constants.store_rule, stock, quota)
+            if not rules.functions[SERVE_RULE]:
+                met = stores_met(layout.traits, len(fixed), INSPECTOR, number)
+                store, stock = choose_store(layout, supply.stores, met, (INSPECTOR, number), week)
+                quota, counter = fixed[store, QUOTA], (week, stock, fixed[store, NORMAL_SALES])
+                draw = (INSPECTOR, number)
+                quota = ask_retailer(rules, QUOTA_RULE, store, draw, counter, quota, False)
+                record_offer(ledger, week, layout.constants.store_rule, stock, quota)
             continue
         if kind == REVIEW:
-            _reset_prices(layout, ledger, supply, week)
-        for retailer in range(len(layout.chain.firm_sales)):
-            if kind == REVIEW:
-                _review(layout, ledger, supply, retailer, number, week)
-            else:
-                _deliver(layout, ledger, supply, retailer, number, week)
+            _reset_prices(layout.industry, chain.reset_key, ledger, supply.firms, week)
+        for retailer in range(len(chain.firm_sales)):
+            first, last = chain.first_stores[retailer], chain.first_stores[retailer + 1]
+            owned = wave_stores(first, last, chain.waves, timetable.wave[event])
+            if kind == REVIEW and len(owned) > 0:
+                _review(layout, ledger, supply, retailer, owned, event)
+            for store in owned if kind != REVIEW else range(0):
+                units = supply.transit[number % chain.in_transit, store]
+                stock = _shelf(fixed, supply.stores, 0.0, store, week)
+                record_delivery(ledger, week, retailer, store, stock, units)
+                supply.stores[store, _RECEIVED] += units
+                supply.stores[store, _ON_ORDER] -= units
     if until >= ledger.horizon:
-        _reset_prices(layout, ledger, supply, ledger.horizon)
+        _reset_prices(layout.industry, chain.reset_key, ledger, supply.firms, ledger.horizon)
     return float(timetable.week[supply.done[0]])
 
 
-@jit(inline=True, allocates=False)
-def _reset_prices(layout: Layout, ledger: TownLedger, supply: Supply, until: float) -> None:
+@subroutine
+def _reset_prices(
+    industry: Industry, key: int, ledger: TownLedger, firms: Floats, until: float
+) -> None:
     """A price matters only at a review, so its resets can wait until then."""
-    industry, firms = layout.industry, supply.firms
     for firm in range(len(firms)):
         while firms[firm, _NEXT_RESET] < until:
             week = firms[firm, _NEXT_RESET]
             firms[firm, _LOG_PRICE] = reset_price(industry, week)
             firms[firm, _RESETS] += 1.0
-            resets, key = int(firms[firm, _RESETS]), layout.chain.reset_key
+            resets = int(firms[firm, _RESETS])
             firms[firm, _NEXT_RESET] = reset_week(industry, key, firm, resets, week)
             price = math.exp(real_price(industry, firms[firm, _LOG_PRICE], week))
             record_reset(ledger, week, firm, industry.money * price)
 
 
-@jit(inline=True, allocates=False)
+@inlined
 def _review(
-    layout: Layout, ledger: TownLedger, supply: Supply, retailer: int, number: int, week: float
+    layout: Layout, ledger: TownLedger, supply: SupplyState, retailer: int, owned: range, event: int
 ) -> None:
-    chain, stores, total = layout.chain, supply.stores, 0.0
-    owned = range(chain.first_stores[retailer], chain.first_stores[retailer + 1])
+    """Order for the stores `owned`, from all the retailer's firms."""
+    chain, industry, fixed, rules = layout.chain, layout.industry, layout.stores, layout.rules
+    week, number = layout.timetable.week[event], layout.timetable.number[event]
+    stores, firms, orders, total = supply.stores, supply.firms, supply.orders, 0.0
     for store in owned:
-        stock = shelf(layout.stores, stores, 0.0, store, week)
-        target = layout.stores[store, TARGET]
-        stores[store, ORDER] = order_up_to(target, stock, stores[store, ON_ORDER])
-        total += stores[store, ORDER]
-    shipped, bill = _buy(layout, ledger, supply, retailer, number, week, total)
+        stock, target = _shelf(fixed, stores, 0.0, store, week), fixed[store, TARGET]
+        usual = order_up_to(target, stock, stores[store, _ON_ORDER])
+        facts = (week, stock, usual, rules.is_used and rules.refused[store] > 0.0)
+        extras = (fixed[store, NORMAL_SALES], target, stores[store, _ON_ORDER])
+        order = ask(rules, RETAILER_ORDER_RULE, store, (store, number), facts, extras, FINITE, True)
+        stores[store, _ORDER], total = order, total + order
+
+    first, draw = retailer * chain.suppliers, number * chain.waves + layout.timetable.wave[event]
+    for firm in range(first, first + chain.suppliers):
+        real = real_price(industry, firms[firm, _LOG_PRICE], week)
+        orders[firm - first] = appeal(industry, chain.demand_key, firm, draw, real)
+    split_order(total, orders)
+    part = len(owned) / (chain.first_stores[retailer + 1] - chain.first_stores[retailer])
+    sales, shipped, bill = chain.firm_sales[retailer], 0.0, 0.0
+    for firm in range(first, first + chain.suppliers):
+        nominal, order = firms[firm, _LOG_PRICE], orders[firm - first]
+        real = real_price(industry, nominal, week)
+        cap = supply_cap(industry, sales * part, real, week, chain.interval)
+        price, facts = industry.money * math.exp(real), (week, 0.0, cap, firms[firm, _REFUSED] > 0)
+        cap = ask(
+            rules, CAPACITY_RULE, firm, (firm, draw), facts, (sales, order, price), math.inf, True
+        )
+        units, firms[firm, _REFUSED] = min(order, cap), cap == 0.0 < order
+        record_shipment(
+            ledger, week, number - chain.first_review, firm, (order, units, price, nominal)
+        )
+        shipped, bill = shipped + units, bill + units * price
+
     fill, price = (shipped / total, bill / shipped) if shipped > 0.0 else (0.0, 0.0)
     for store in owned:
-        units = fill * stores[store, ORDER]
+        units = fill * stores[store, _ORDER]
         supply.transit[number % chain.in_transit, store] = units
-        stores[store, ON_ORDER] += units
-        stock = shelf(layout.stores, stores, 0.0, store, week)
-        record_order(ledger, week, retailer, store, (stock, stores[store, ORDER], units, price))
-
-
-@jit(inline=True, allocates=False)
-def _buy(
-    layout: Layout,
-    ledger: TownLedger,
-    supply: Supply,
-    retailer: int,
-    number: int,
-    week: float,
-    total: float,
-) -> tuple[float, float]:
-    """Place a retailer's order with its firms; return the units shipped, and the bill."""
-    chain, industry, orders = layout.chain, layout.industry, supply.orders
-    first, shipped, bill = retailer * chain.suppliers, 0.0, 0.0
-    for firm in range(first, first + chain.suppliers):
-        real = real_price(industry, supply.firms[firm, _LOG_PRICE], week)
-        orders[firm - first] = appeal(industry, chain.demand_key, firm, number, real)
-    split_order(total, orders)
-    for firm in range(first, first + chain.suppliers):
-        nominal, order = supply.firms[firm, _LOG_PRICE], orders[firm - first]
-        real = real_price(industry, nominal, week)
-        cap = supply_cap(industry, chain.firm_sales[retailer], real, week, chain.interval)
-        units, price = min(order, cap), industry.money * math.exp(real)
-        review = number - chain.first_review
-        record_shipment(ledger, week, review, firm, (order, units, price, nominal))
-        shipped, bill = shipped + units, bill + units * price
-    return shipped, bill
-
-
-@jit(inline=True, allocates=False)
-def _deliver(
-    layout: Layout, ledger: TownLedger, supply: Supply, retailer: int, number: int, week: float
-) -> None:
-    chain, stores = layout.chain, supply.stores
-    for store in range(chain.first_stores[retailer], chain.first_stores[retailer + 1]):
-        units = supply.transit[number % chain.in_transit, store]
-        stock = shelf(layout.stores, stores, 0.0, store, week)
-        record_delivery(ledger, week, retailer, store, stock, units)
-        stores[store, RECEIVED] += units
-        stores[store, ON_ORDER] -= units
+        stores[store, _ON_ORDER] += units
+        stock = _shelf(fixed, stores, 0.0, store, week)
+        record_order(ledger, week, retailer, store, (stock, stores[store, _ORDER], units, price))

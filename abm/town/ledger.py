@@ -7,6 +7,7 @@ import numpy as np
 
 from abm.panic.ledger import (
     EVENT,
+    EVENTS,
     ORDERED,
     SERVED_VISITS,
     SOLD,
@@ -14,13 +15,13 @@ from abm.panic.ledger import (
     VISITS,
     Ledger,
     count_runout,
-    empty_ledger,
+    ledger_shapes,
 )
 from abm.panic.rules import ALL_OR_NOTHING, GRAIN, WHOLE_ORDER, step_at
-from abm.town.layout import REVIEW, Layout
+from abm.town.layout import Layout
 from abm.town.rules import KINDS
 from stockout.arrays import Floats, Integers
-from stockout.jit import jit
+from stockout.subroutine import inlined, subroutine
 
 EVENT_COLUMNS = ("week", "kind", "agent", "store", "stock", "order", "received", "price", "tax")
 EVENT_KINDS = ("served", "refused", "replaced", "reset", "shipment", "order", "delivery")
@@ -28,8 +29,8 @@ SERVED, REFUSED, REPLACED, RESET, SHIPMENT, ORDER, DELIVERED = range(7)
 
 # Columns of `TownLedger.stores`. `CHANGE_WEEKS` weighs each change of the shelf by the week's rest.
 STORE_VISITS, STORE_SERVED, STORE_SOLD, REVENUE, STORE_RECEIVED, CHANGE_WEEKS, PURCHASES = range(7)
-# Columns of `TownLedger.firms`; `TownLedger.reviews` has the first three.
-FIRM_ORDERED, SHIPPED, RATIONED, SALES_VALUE, LOG_PRICE = range(5)
+# Columns of `TownLedger.firms`; `TownLedger.reviews` has the first four.
+FIRM_ORDERED, SHIPPED, RATIONED, PLACED, SALES_VALUE, LOG_PRICE = range(6)
 
 OFFER_SIZES = 40
 CAPPED, LUMPY = range(2)
@@ -67,20 +68,20 @@ def empty_town_ledger(
     """An empty ledger, for households that hold at most `most_stock` and order at most `top`."""
     horizon, chain, kinds = layout.constants.horizon, layout.chain, len(KINDS)
     steps, weeks = round(horizon / step), week_count(horizon)
-    one = empty_ledger(step, steps, most_stock)
+    bin_steps, flows, runouts = ledger_shapes(step, steps, most_stock)
     return TownLedger(
-        np.zeros((kinds, *one.flows.shape)),
-        np.zeros((kinds, *one.runouts.shape), np.int64),
-        np.zeros((kinds, len(one.totals))),
+        np.zeros((kinds, *flows)),
+        np.zeros((kinds, *runouts), np.int64),
+        np.zeros((kinds, EVENTS + 1)),
         np.zeros((kinds, steps, 2)),
         np.zeros((steps, 2, OFFER_SIZES + 1)),
         np.zeros((steps, 2)),
         np.zeros((weeks, len(layout.stores), PURCHASES + 1)),
         np.zeros((weeks, len(chain.firm_sales) * chain.suppliers, LOG_PRICE + 1)),
-        np.zeros((np.count_nonzero(layout.timetable.kind == REVIEW), RATIONED + 1)),
+        np.zeros((chain.review_count, PLACED + 1)),
         np.zeros(kinds + 1, np.int64),
         np.empty((events, len(EVENT_COLUMNS))),
-        step, one.bin_steps, horizon, top,
+        step, bin_steps, horizon, top,
     )  # fmt: skip
 
 
@@ -93,7 +94,7 @@ def household_ledger(ledger: TownLedger, kind: int | None) -> Ledger:
     return Ledger(ledger.step, 1 / ledger.step, ledger.bin_steps, flows, runouts, totals, no_events)
 
 
-@jit(allocates=False)
+@subroutine
 def log_event(events: Floats, members: Integers, values: tuple[float, ...]) -> None:
     """Count an event, and keep its `EVENT_COLUMNS` if there is room."""
     number = members[-1]
@@ -103,7 +104,7 @@ def log_event(events: Floats, members: Integers, values: tuple[float, ...]) -> N
             events[number, column] = values[column]
 
 
-@jit(inline=True, allocates=False)
+@inlined
 def record_visit(
     ledger: TownLedger,
     kind: int,
@@ -117,7 +118,8 @@ def record_visit(
     frequency = 1.0 / ledger.step
     step = step_at(frequency, ledger.flows.shape[1], week)
     calendar_week = step_at(1.0, len(ledger.stores), week)
-    flows, shop = ledger.flows[kind, step], ledger.stores[calendar_week, store]
+    own, now = np.uint64(kind), np.uint64(step)  # unsigned indices need no test for negative ones
+    flows, shop = ledger.flows[own, now], ledger.stores[np.uint64(calendar_week), np.uint64(store)]
     flows[VISITS] += 1.0
     flows[ORDERED] += order
     shop[STORE_VISITS] += 1.0
@@ -126,23 +128,23 @@ def record_visit(
     flows[SERVED_VISITS] += 1.0
     flows[SOLD] += received
     flows[SOLD_WEEKS] += received * ((step + 1) * ledger.step - week)
-    ledger.spending[kind, step, 0] += received * price
-    ledger.spending[kind, step, 1] += received * tax
+    ledger.spending[own, now, 0] += received * price
+    ledger.spending[own, now, 1] += received * tax
     shop[STORE_SERVED] += 1.0
     shop[STORE_SOLD] += received
     shop[REVENUE] += received * price
     shop[CHANGE_WEEKS] -= received * (min(calendar_week + 1.0, ledger.horizon) - week)
-    counts = ledger.runouts[kind, np.uint32(step) // np.uint32(ledger.bin_steps) + 1]
+    counts = ledger.runouts[own, np.uint32(step) // np.uint32(ledger.bin_steps) + np.uint32(1)]
     count_runout(counts, frequency, runout, -1)
     runout = max(runout, week) + received
     count_runout(counts, frequency, runout, 1)
     return runout
 
 
-@jit(inline=True, allocates=False)
+@inlined
 def record_offer(ledger: TownLedger, week: float, rule: int, shelf: float, quota: float) -> None:
     """Record what a visitor to a store could have had, whatever it ordered."""
-    offers = ledger.offers[step_at(1.0 / ledger.step, len(ledger.offers), week)]
+    offers = ledger.offers[np.uint64(step_at(1.0 / ledger.step, len(ledger.offers), week))]
     size = min(quota, math.inf if rule == WHOLE_ORDER else shelf)
     if shelf < GRAIN:
         offers[CAPPED, 0] += 1.0
@@ -157,7 +159,7 @@ def record_offer(ledger: TownLedger, week: float, rule: int, shelf: float, quota
         offers[form, below + 1] += above
 
 
-@jit(inline=True, allocates=False)
+@inlined
 def record_shipment(
     ledger: TownLedger,
     week: float,
@@ -171,6 +173,7 @@ def record_shipment(
     for sums in (own, ledger.reviews[review]):
         sums[FIRM_ORDERED] += ordered
         sums[SHIPPED] += shipped
+        sums[PLACED] += 1.0
         sums[RATIONED] += 1.0 if shipped < ordered else 0.0
     own[SALES_VALUE] += shipped * price
     own[LOG_PRICE] = log_nominal
@@ -178,7 +181,7 @@ def record_shipment(
     log_event(ledger.events, ledger.members, row)
 
 
-@jit(inline=True, allocates=False)
+@inlined
 def record_order(
     ledger: TownLedger,
     week: float,
@@ -193,7 +196,7 @@ def record_order(
     log_event(ledger.events, ledger.members, row)
 
 
-@jit(inline=True, allocates=False)
+@inlined
 def record_delivery(
     ledger: TownLedger, week: float, retailer: int, store: int, shelf: float, units: float
 ) -> None:
@@ -209,7 +212,7 @@ def record_delivery(
     log_event(ledger.events, ledger.members, row)
 
 
-@jit(inline=True, allocates=False)
+@inlined
 def record_reset(ledger: TownLedger, week: float, firm: int, price: float) -> None:
     """Record a new wholesale price."""
     row = (week, float(RESET), float(firm), -1.0, math.nan, 0.0, 0.0, price, 0.0)

@@ -7,26 +7,30 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from abm import panic
+from abm.caching import once_per_solution
 from abm.event_log import no_event_log
-from abm.panic.ledger import ORDERED, RAN_OUT, SOLD
-from abm.panic.run import bin_means
+from abm.panic.accounts import Accounts, Valuation, mean_supply_weeks
 from abm.town import trade
 from abm.town.best_response import gain, offer_chances
-from abm.town.layout import Layout
+from abm.town.layout import AGE, FIRST_SHELF, SUPPLY, Layout
 from abm.town.learning import LearnedPolicy
 from abm.town.ledger import EVENT_COLUMNS, EVENT_KINDS, TownLedger, household_ledger
 from abm.town.rules import KINDS
 from equilibrium.panic import Policy
-from equilibrium.panic.instruments import step_terms
-from equilibrium.panic.welfare import discounted_weeks
-from equilibrium.town.solution import Solution
+from equilibrium.town import Solution
 from stockout import InputError
 from stockout.arrays import Floats
 from stockout.display import Displayed
+from stockout.errors import suggest
 
 SHORTAGE_BELOW = 0.9
 """A bin of the series is in shortage if shoppers get less than this share of what they order."""
+
+
+@once_per_solution
+def _valuation(solution: Solution) -> Valuation:
+    scenario = solution.scenario.as_panic(solution.mean_price)
+    return Valuation(scenario, solution.normal, solution.edges)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,16 +58,22 @@ class Run(Displayed):
     seed: int = field(default=0, kw_only=True)
     replication: int = field(default=0, kw_only=True)
 
-    def results(self) -> dict[str, float]:
+    def results(self, *, best_response: bool = True) -> dict[str, float]:
         """The headline values.
+
+        Parameters
+        ----------
+        best_response : bool, default True
+            False leaves `best_response_gain` as NaN. It solves the household's problem, which
+            takes longer than simulating a small town.
 
         Returns
         -------
         dict
             The single values that `stockout simulate` prints for one replication.
         """
-        columns, ledger = self.columns(), self._ledger
-        short = np.repeat(columns["fill_rate"] < SHORTAGE_BELOW, ledger.bin_steps)
+        ledger = self._ledger
+        short = np.repeat(self._accounts.fill_rate() < SHORTAGE_BELOW, ledger.bin_steps)
         weeks = round(float(short[: len(ledger.offers)].sum()) * ledger.step, 9)
         results = self.welfare() | {
             "shortage_probability": float(weeks > 0),
@@ -72,9 +82,9 @@ class Run(Displayed):
         for kind, name in enumerate(KINDS):
             if ledger.members[kind]:
                 results[f"{name}_surplus"] = self._by_kind[name]["consumer_surplus"]
-        results["best_response_gain"] = self.best_response_gain
-        if len(ledger.reviews) > 1:
-            results |= trade.chain_results(self.reviews, self.chain)
+        results["best_response_gain"] = self.best_response_gain if best_response else math.nan
+        if len(self._reviews["week"]) > 1:
+            results |= trade.chain_results(self._reviews)
         if learned := self._learned:
             names = ("converged", "rounds", "first_gain", "gain", "noise")
             results |= {f"learning_{name}": float(getattr(learned, name)) for name in names}
@@ -99,16 +109,9 @@ class Run(Displayed):
             raise InputError(
                 f"this town has no {kind!r} shoppers; choose from {', '.join(present)}"
             )
-        number = None if kind is None else KINDS.index(kind)
-        households, ledger, limit = self._households(number), self._ledger, self.solution.panic
-        rows = slice(None) if number is None else [number]
-        paid, tax = ledger.spending[rows].sum(axis=0).T / households.agents
-        sales = ledger.flows[rows, :, SOLD].sum(axis=0) / households.agents
-        expected = step_terms(limit.scenario, limit.edges).price * sales
-        weights = discounted_weeks(limit.scenario.parameters.effective_rate, limit.edges)
-        results = households.results()
-        results["consumer_surplus"] += float(weights @ (expected - paid - tax)) / ledger.step
-        return results | {"tax_revenue": float(weights @ tax) / ledger.step}
+        if kind is None:
+            return self._accounts.results(self._ledger.spending.sum(axis=0))
+        return dict(self._by_kind[kind])
 
     @cached_property
     def best_response_gain(self) -> float:
@@ -120,56 +123,65 @@ class Run(Displayed):
         """The panic model's series for the whole town, and `fill_rate`: units got over ordered."""
         return pd.DataFrame(self.columns())
 
-    def columns(self) -> dict[str, Floats]:
-        """The columns of `series` as arrays, which is quicker over many small runs.
+    def columns(self, table: str = "series") -> dict[str, Floats]:
+        """A table's columns as arrays, which is quicker over many small runs.
+
+        Parameters
+        ----------
+        table : {"series", "shoppers", "shelves", "stores", "firms", "reviews", "chain"}
+            By default the series.
 
         Returns
         -------
         dict
             An array for each column.
         """
-        ledger, columns = self._ledger, self._households(None).columns()
-        units, weighted = ledger.arrivals.T / self.agents
-        arrived = np.cumsum(units) - units + weighted / ledger.step
-        columns["store_stock"] = columns["store_stock"] + bin_means(arrived, ledger.bin_steps)
-        flows = ledger.flows.sum(axis=0)
-        ordered, sold = (
-            bin_means(flows[:, column], ledger.bin_steps) for column in (ORDERED, SOLD)
-        )
-        return columns | {"fill_rate": trade.share(sold, ordered)}
+        layout, ledger = self._layout, self._ledger
+        makers = {
+            "series": self._series,
+            "shoppers": self._shoppers,
+            "shelves": lambda: trade.shelves(layout, ledger),
+            "stores": lambda: trade.stores(self.solution, layout, ledger),
+            "firms": lambda: trade.firms(layout, ledger),
+            "reviews": lambda: {name: values.copy() for name, values in self._reviews.items()},
+            "chain": lambda: trade.chain(self._reviews),
+        }
+        if table not in makers:
+            raise InputError(f"a run has no table '{table}'; {suggest(table, makers)}")
+        return makers[table]()
 
     @cached_property
     def shoppers(self) -> pd.DataFrame:
         """A row for each kind that is present: its number of `shoppers`, and its `welfare`."""
-        counts = dict(zip(KINDS, self._ledger.members.tolist(), strict=False))
-        return pd.DataFrame(
-            {"kind": kind, "shoppers": counts[kind], **row} for kind, row in self._by_kind.items()
-        )
+        return pd.DataFrame(self.columns("shoppers"))
 
     @cached_property
     def shelves(self) -> pd.DataFrame:
         """A row for each store and week, from week 1. `shelf` is the week's mean, in units."""
-        return trade.shelves(self._layout, self._ledger)
+        return pd.DataFrame(self.columns("shelves"))
 
     @cached_property
     def stores(self) -> pd.DataFrame:
         """A row for each store, over the whole run. `profit` is revenue less the cost of sales."""
-        return trade.stores(self.solution, self._layout, self._ledger)
+        return pd.DataFrame(self.columns("stores"))
 
     @cached_property
     def firms(self) -> pd.DataFrame:
         """A row for each firm. `rationing_probability` is the share of its orders that it cut."""
-        return trade.firms(self._layout, self._ledger)
+        return pd.DataFrame(self.columns("firms"))
 
     @cached_property
     def reviews(self) -> pd.DataFrame:
-        """A row for each review: the flows since the one before, per household and week."""
-        return trade.reviews(self._layout, self._ledger, self.agents, self._stockless)
+        """A row for each review: the flows since the last, per household and week.
+
+        Under `store.waves` a row adds up one review of each wave, and is dated by the first wave's.
+        """
+        return pd.DataFrame(self.columns("reviews"))
 
     @cached_property
     def chain(self) -> pd.DataFrame:
         """The mean, standard deviation and peak of those flows, from households up to firms."""
-        return trade.chain(self.reviews)
+        return pd.DataFrame(self.columns("chain"))
 
     @cached_property
     def panel(self) -> pd.DataFrame:
@@ -189,7 +201,7 @@ class Run(Displayed):
     @property
     def goods(self) -> dict[str, float]:
         """Households' accounts, in units, as in the panic model."""
-        return self._households(None).goods
+        return self._accounts.goods()
 
     @cached_property
     def events(self) -> pd.DataFrame:
@@ -206,20 +218,46 @@ class Run(Displayed):
         )
 
     @cached_property
+    def _accounts(self) -> Accounts:
+        return Accounts(
+            _valuation(self.solution), household_ledger(self._ledger, None), self.agents
+        )
+
+    @cached_property
     def _by_kind(self) -> dict[str, dict[str, float]]:
-        present = zip(KINDS, self._ledger.members, strict=False)
-        return {kind: self.welfare(kind) for kind, count in present if count}
+        ledger, valuation = self._ledger, _valuation(self.solution)
+        return {
+            name: Accounts(valuation, household_ledger(ledger, kind), count).results(
+                ledger.spending[kind]
+            )
+            for kind, (name, count) in enumerate(zip(KINDS, ledger.members.tolist(), strict=False))
+            if count
+        }
 
-    @property
-    def _stockless(self) -> Floats:
-        """The share of households without the good, by step."""
-        flows = self._ledger.flows[:, :, RAN_OUT:].sum(axis=0) / self.agents
-        return np.cumsum(flows[:, 0]) - flows[:, 0] + flows[:, 1] / self._ledger.step
+    @cached_property
+    def _reviews(self) -> trade.Columns:
+        return trade.reviews(self._layout, self._ledger, self.agents, self._accounts.flows)
 
-    def _households(self, kind: int | None) -> panic.Run:
-        """One kind of shopper, or all, as a run of the panic model without the deliveries."""
-        ledger, constants = self._ledger, self._layout.constants
-        if self.solution.scenario.has_firms:
-            constants = constants._replace(supply=0.0, delivery_interval=0.0)
-        count = self.agents if kind is None else int(ledger.members[kind])
-        return panic.Run(self.solution.panic, count, constants, household_ledger(ledger, kind))
+    def _shoppers(self) -> trade.Columns:
+        counts, rows = self._ledger.members[:-1], list(self._by_kind.values())
+        columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        return {
+            "kind": np.array(list(self._by_kind), object),
+            "shoppers": counts[counts > 0],
+            **columns,
+        }
+
+    def _series(self) -> trade.Columns:
+        layout, ledger, accounts = self._layout, self._ledger, self._accounts
+        units, weighted = ledger.arrivals.T
+        supplied = (
+            layout.stores[:, FIRST_SHELF].sum() + units.cumsum() - units + weighted / ledger.step
+        )
+        for wave in range(0 if layout.chain.suppliers else layout.chain.waves):
+            stores = layout.stores[wave :: layout.chain.waves]
+            edges = accounts.valuation.edges + stores[0, AGE]
+            supplied += stores[:, SUPPLY].sum() * mean_supply_weeks(
+                edges, layout.constants.delivery_interval
+            )
+        columns = accounts.columns(accounts.valuation.bin_means(supplied) / self.agents)
+        return columns | {"fill_rate": accounts.fill_rate()}

@@ -2,20 +2,26 @@
 
 import itertools
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 
-from abm.panic.rules import make_policy_table
+from abm.caching import once_per_solution
+from abm.panic.ledger import HOARDING_ROOM, warn_of_hoards
+from abm.panic.rules import PolicyTable, make_policy_table
 from abm.population import Engine, check_run, choose_engine
 from abm.streams import stream_key
 from abm.town.agents import AgentClasses, Shopper, Store, Town
 from abm.town.best_response import largest_offer, offer_chances
 from abm.town.fast_engine import run_fast
-from abm.town.layout import Layout, make_layout
+from abm.town.layout import Layout
 from abm.town.learning import LearnedPolicy, learn
 from abm.town.ledger import TownLedger, empty_town_ledger
 from abm.town.run import Run
+from abm.town.scaling import make_layout
 from abm.town.suppliers import Firm, Retailer
+from abm.town.user_rules import Rules
+from abm.user_rules import calling, check_rules
 from equilibrium.panic import Policy
 from equilibrium.town import Solution
 from stockout.arguments import check_first_argument
@@ -27,9 +33,24 @@ _BYTES_PER_AGENT = {"fast": 36, "simpy": 2000}
 _BYTES_PER_EVENT = 350  # the log, and the table made from it
 
 
+class _Behaviour(NamedTuple):
+    """Who acts in a run, and on which engine."""
+
+    engine: Engine
+    classes: AgentClasses
+    rules: Rules | None
+
+    @property
+    def is_custom(self) -> bool:
+        return self.rules is not None or self.classes != AgentClasses()
+
+
 def memory_needed(solution: Solution, agents: int, engine: Engine) -> float:
     """Bytes for one run. Raises `InputError` if the town is too large even without shoppers."""
-    scenario, weeks, steps = solution.scenario, solution.scenario.horizon, len(solution.grid.price)
+    scenario, weeks = solution.scenario, solution.scenario.horizon
+    steps = max(
+        len(solution.policy.threshold), len(solution.grid.price)
+    )  # solved here, not by workers
     firms = scenario.retailer_count * scenario.firms.count * scenario.has_firms
     in_transit = scenario.has_firms * scenario.retailers.lead_time / solution.review_interval
     each = _BYTES_PER_AGENT.get(engine, 0)
@@ -55,6 +76,7 @@ def simulate(
     store: type[Store] = Store,
     retailer: type[Retailer] = Retailer,
     firm: type[Firm] = Firm,
+    rules: Rules | None = None,
 ) -> Run:
     """Run a town's shoppers, stores, retailers and firms, event by event.
 
@@ -72,6 +94,8 @@ def simulate(
         Whether the run keeps its event log.
     shopper, store, retailer, firm : type, optional
         Subclasses of the agents of those names.
+    rules : Rules, optional
+        Functions that replace the standard rules, on either engine.
 
     Returns
     -------
@@ -87,6 +111,7 @@ def simulate(
     True
     """
     check_first_argument(solution, Solution, "simulate")
+    check_rules(rules, Rules)
     classes = AgentClasses(shopper, store, retailer, firm)
     pairs = zip(classes, AgentClasses(), strict=True)
     engine = choose_engine(engine, **dict(zip(AgentClasses._fields, pairs, strict=True)))
@@ -94,13 +119,26 @@ def simulate(
     check_run(size, 0, 0, bytes_per_agent=memory_needed(solution, size, engine) / size)
     layout = make_layout(solution, size, seed, replication)
     _warn_of_small_stores(solution, size)
-    learned = _learn(solution, size, stream_key(seed, replication, "rehearsal"), classes)
-    policy = learned.policy if learned else solution.panic.policy
-    on_simpy = classes if engine == "simpy" else None
-    ledger = _run_once(solution, layout, policy, size, on_simpy, 1024 if events else 0)
+    behaviour = _Behaviour(engine, classes, rules)
+    learned = _learn(solution, size, stream_key(seed, replication, "rehearsal"), behaviour)
+    policy = learned.policy if learned else solution.policy
+    ledger = _run_once(solution, layout, policy, size, behaviour, 1024 if events else 0)
     if ledger.members[-1] > len(ledger.events) > 0:  # the compiled engine cannot grow its log
-        ledger = _run_once(solution, layout, policy, size, on_simpy, int(ledger.members[-1]))
+        ledger = _run_once(solution, layout, policy, size, behaviour, int(ledger.members[-1]))
+    if behaviour.is_custom:
+        warn_of_hoards(ledger.runouts, ledger.step, len(policy.threshold))
     return Run(solution, size, policy, learned, layout, ledger, seed=seed, replication=replication)
+
+
+@once_per_solution
+def _tables(solution: Solution) -> tuple[PolicyTable, PolicyTable, float]:
+    """The rational kind's policy and the others', and the former's highest target."""
+    normal, policy = solution.normal, solution.policy
+    steps = len(policy.threshold)
+    usual = Policy(
+        policy.step, np.full(steps, normal.threshold), np.full((steps, 1, 1), normal.target)
+    )
+    return make_policy_table(policy), make_policy_table(usual), policy.targets.max()
 
 
 def _run_once(
@@ -108,43 +146,44 @@ def _run_once(
     layout: Layout,
     policy: Policy,
     agents: int,
-    classes: AgentClasses | None,
+    behaviour: _Behaviour,
     room: int = 0,
 ) -> TownLedger:
-    """One run: on SimPy if there are `classes`, and with `room` for so many events."""
+    """One run, with `room` for so many events."""
     require_memory(room * _BYTES_PER_EVENT, f"a log of {room:,} events", "use fewer agents")
-    normal, steps = solution.panic.stationary, len(policy.threshold)
-    usual = np.full(steps, normal.threshold), np.full((steps, 1, 1), normal.target)
-    rational = (np.require(array, requirements=("C", "W")) for array in policy[1:])
-    tables = (
-        make_policy_table(Policy(policy.step, *rational)),
-        make_policy_table(Policy(policy.step, *usual)),
-    )
-    extra = max(layout.constants.gift, layout.traits.alarm_units)
-    # A subclass may hoard beyond any target; the ledger lumps together stocks above their top.
-    most = max(policy.targets.max(), normal.target + extra) * (8 if classes else 1)
+    (rational, usual, highest), traits, chain = _tables(solution), layout.traits, layout.chain
+    if policy is not solution.policy:
+        rational, highest = make_policy_table(policy), policy.targets.max()
+    most = max(highest, solution.normal.target + max(layout.constants.gift, traits.alarm_units))
+    most = (most + traits.scare_units) * (HOARDING_ROOM if behaviour.is_custom else 1)
     ledger = empty_town_ledger(layout, policy.step, most, largest_offer(solution.grid), room)
-    if classes:
-        Town(layout, tables, ledger, agents, classes).run()
-    else:
-        run_fast(layout, *tables, ledger, agents)
+    counts = agents, len(layout.stores), len(chain.firm_sales) * chain.suppliers
+    with calling(
+        behaviour.rules, Rules, behaviour.engine, layout.constants.own_key, counts
+    ) as calls:
+        layout = layout._replace(rules=calls)
+        if behaviour.engine == "simpy":
+            Town(layout, (rational, usual), ledger, agents, behaviour.classes).run()
+        else:
+            run_fast(layout, rational, usual, ledger, agents)
     return ledger
 
 
 def _learn(
-    solution: Solution, agents: int, seed: int, classes: AgentClasses
+    solution: Solution, agents: int, seed: int, behaviour: _Behaviour
 ) -> LearnedPolicy | None:
     scenario, numbers = solution.scenario, itertools.count()
     if scenario.learning is None:
         return None
+    if not behaviour.is_custom:
+        behaviour = behaviour._replace(engine="fast")
 
     def simulate_offers(policy: Policy) -> Floats:
         layout = make_layout(solution, agents, seed, next(numbers))
-        on_simpy = None if classes == AgentClasses() else classes
-        return offer_chances(_run_once(solution, layout, policy, agents, on_simpy).offers)
+        return offer_chances(_run_once(solution, layout, policy, agents, behaviour).offers)
 
     unit = scenario.parameters.holding_cost
-    learned = learn(solution.grid, solution.panic.policy, scenario.learning, simulate_offers, unit)
+    learned = learn(solution.grid, solution.policy, scenario.learning, simulate_offers, unit)
     if not learned.converged:
         warnings.warn(
             f"learning stopped after {learned.rounds} rounds with a gain from best-responding that "
@@ -157,7 +196,7 @@ def _learn(
 
 
 def _warn_of_small_stores(solution: Solution, agents: int) -> None:
-    scenario, normal = solution.scenario, solution.panic.stationary
+    scenario, normal = solution.scenario, solution.normal
     weekly, purchase = agents / scenario.store.count, normal.target - normal.threshold
     if scenario.store.count > 1 and weekly < purchase:
         warnings.warn(

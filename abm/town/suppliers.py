@@ -1,14 +1,15 @@
 """The SimPy engine's retailers and firms. Subclass `Retailer` or `Firm` to change a rule."""
 
 import math
-import numbers
 from collections.abc import Generator
 from typing import TYPE_CHECKING
 
 import numpy as np
 import simpy
 
+from abm.panic.agents import Agent
 from abm.rationing.rules import first_reset
+from abm.rule_calls import CAPACITY_RULE, FINITE, RETAILER_ORDER_RULE, ask
 from abm.town.layout import INSPECTION, MARKUP, NORMAL_DELIVERY, QUOTA, REVIEW
 from abm.town.ledger import record_delivery, record_order, record_reset, record_shipment
 from abm.town.rules import (
@@ -21,7 +22,7 @@ from abm.town.rules import (
     split_order,
     supply_cap,
 )
-from stockout import InputError
+from abm.user_rules import checked
 
 if TYPE_CHECKING:
     from abm.town.agents import Store, Town
@@ -29,15 +30,7 @@ if TYPE_CHECKING:
 Process = Generator[simpy.Event, None, None]
 
 
-def checked(agent: object, method: str, value: float, most: float = 1e300) -> float:
-    """What a subclass's method returned, if it is a quantity or a price."""
-    if not (isinstance(value, numbers.Real) and 0 <= value <= most):
-        wanted = "a finite number from 0" if most >= 1e300 else f"a number from 0 to {most:g}"
-        raise InputError(f"{type(agent).__name__}.{method} returned {value!r}, not {wanted}")
-    return float(value)
-
-
-class Firm:
+class Firm(Agent):
     """A supplier to one retailer. A subclass may override `choose_price` and `capacity`.
 
     `shipped` counts units since week 0, and `cash` is what it has been paid.
@@ -52,9 +45,12 @@ class Firm:
         Units a week in normal times.
     """
 
+    _ROLE = "firm"
+
     def __init__(self, number: int, town: "Town", normal_sales: float) -> None:
         self.number, self.town, self.normal_sales = number, town, normal_sales
-        self.shipped, self.cash = 0.0, 0.0
+        self.shipped, self.cash, self._constants = 0.0, 0.0, town.layout.constants
+        self._wave_share, self._shipped_nothing = 1.0, False
         self._industry, self._key = town.layout.industry, town.layout.chain.reset_key
         self._set(first_reset(self._key, number, False) / self._industry.reset_rate)
 
@@ -103,7 +99,9 @@ class Firm:
             Units.
         """
         interval, real = self.town.layout.chain.interval, self._real(week)
-        return supply_cap(self._industry, self.normal_sales, real, week, interval)
+        return supply_cap(
+            self._industry, self.normal_sales * self._wave_share, real, week, interval
+        )
 
     def live(self, clock: simpy.Environment) -> Process:
         """Reset the price at Poisson dates.
@@ -132,19 +130,23 @@ class Firm:
         industry = self._industry
         self._nominal = reset_price(industry, week)
         # As a ratio to the usual price, so that the usual price keeps all its digits.
-        chosen = checked(self, "choose_price", self.choose_price(week))
+        chosen = checked(self, "choose_price", self.choose_price(week), week)
         self._nominal += math.log(max(chosen / Firm.choose_price(self, week), 1e-300))
 
     def _real(self, week: float) -> float:
         return real_price(self._industry, self._nominal, week)
 
-    def _appeal(self, review: int, week: float) -> float:
+    def _appeal(self, draw: int, week: float) -> float:
         key = self.town.layout.chain.demand_key
-        return appeal(self._industry, key, self.number, review, self._real(week))
+        return appeal(self._industry, key, self.number, draw, self._real(week))
 
-    def _ship(self, review: int, week: float, order: float) -> tuple[float, float]:
-        units = min(order, checked(self, "capacity", self.capacity(week), math.inf))
-        price, review = self.price(week), review - self.town.layout.chain.first_review
+    def _ship(self, review: int, draw: int, week: float, order: float) -> tuple[float, float]:
+        cap = checked(self, "capacity", self.capacity(week), week, math.inf)
+        layout, price, firm = self.town.layout, self.price(week), self.number
+        facts, extras = (week, 0.0, cap, self._shipped_nothing), (self.normal_sales, order, price)
+        cap = ask(layout.rules, CAPACITY_RULE, firm, (firm, draw), facts, extras, math.inf, True)
+        units, self._shipped_nothing = min(order, cap), cap == 0 < order
+        review -= layout.chain.first_review
         trade = (order, units, price, self._nominal)
         record_shipment(self.town.ledger_with_room(), week, review, self.number, trade)
         self.shipped += units
@@ -152,7 +154,7 @@ class Firm:
         return units, units * price
 
 
-class Retailer:
+class Retailer(Agent):
     """The owner of some `stores`. A subclass may override `price`, `quota` and `order`.
 
     `firms` are its suppliers, and `cash` is what its stores took less what it paid them.
@@ -165,11 +167,14 @@ class Retailer:
         Its lists `shoppers`, `stores`, `retailers` and `firms` reach the other agents.
     """
 
+    _ROLE = "retailer"
+
     def __init__(self, number: int, town: "Town") -> None:
         self.number, self.town, self.cash = number, town, 0.0
         self.stores: list[Store] = []
         self.firms: list[Firm] = []
-        self._transit: dict[int, list[float]] = {}
+        self._constants = town.layout.constants
+        self._transit: dict[tuple[int, int], list[float]] = {}
 
     def price(self, store: "Store", week: float) -> float:
         """The price before tax.
@@ -237,32 +242,45 @@ class Retailer:
         generator
             The SimPy process.
         """
-        for week, kind, number in zip(*self.town.layout.timetable, strict=False):
-            if kind != INSPECTION:
+        timetable, waves = self.town.layout.timetable, self.town.layout.chain.waves
+        for week, kind, number, wave in zip(*map(np.ndarray.tolist, timetable), strict=False):
+            if kind != INSPECTION and (
+                stores := [s for s in self.stores if s.number % waves == wave]
+            ):
                 yield clock.timeout(max(week - clock.now, 0.0))
-                (self._review if kind == REVIEW else self._deliver)(int(number), float(week))
+                (self._review if kind == REVIEW else self._deliver)(stores, number, wave, week)
 
-    def _review(self, number: int, week: float) -> None:
-        orders = [checked(self, "order", self.order(store, week)) for store in self.stores]
+    def _order(self, store: "Store", review: int, week: float) -> float:
+        usual, rules = checked(self, "order", self.order(store, week), week), self.town.layout.rules
+        if not rules.is_used:
+            return usual
+        facts = (week, store.shelf(week), usual, rules.refused[store.number] > 0)
+        draw, extras = (store.number, review), (store._normal_sales, store.target, store.on_order)
+        return ask(rules, RETAILER_ORDER_RULE, store.number, draw, facts, extras, FINITE, True)
+
+    def _review(self, stores: list["Store"], number: int, wave: int, week: float) -> None:
+        orders = [self._order(store, number, week) for store in stores]
+        draw = number * self.town.layout.chain.waves + wave
         # cumsum adds in order, as the compiled engine does; sum() would round differently.
         total, shipped, bill = float(np.cumsum(orders)[-1]), 0.0, 0.0
-        parts = np.array([firm._appeal(number, week) for firm in self.firms])
+        parts = np.array([firm._appeal(draw, week) for firm in self.firms])
         split_order(total, parts)
         for firm, part in zip(self.firms, parts.tolist(), strict=True):
-            units, cost = firm._ship(number, week, part)
+            firm._wave_share = len(stores) / len(self.stores)
+            units, cost = firm._ship(number, draw, week, part)
             shipped, bill = shipped + units, bill + cost
         self.cash -= bill
         fill, price = (shipped / total, bill / shipped) if shipped > 0 else (0.0, 0.0)
-        self._transit[number] = [fill * order for order in orders]
-        for store, order in zip(self.stores, orders, strict=True):
+        self._transit[number, wave] = [fill * order for order in orders]
+        for store, order in zip(stores, orders, strict=True):
             store.on_order += fill * order
             trade = (store.shelf(week), order, fill * order, price)
             record_order(self.town.ledger_with_room(), week, self.number, store.number, trade)
 
-    def _deliver(self, number: int, week: float) -> None:
+    def _deliver(self, stores: list["Store"], number: int, wave: int, week: float) -> None:
         normal = self.town.layout.stores[:, NORMAL_DELIVERY]
-        arriving = self._transit.pop(number, None) or [normal[s.number] for s in self.stores]
-        for store, units in zip(self.stores, arriving, strict=True):
+        arriving = self._transit.pop((number, wave), None) or [normal[s.number] for s in stores]
+        for store, units in zip(stores, arriving, strict=True):
             shelf = store.shelf(week)
             record_delivery(
                 self.town.ledger_with_room(), week, self.number, store.number, shelf, units

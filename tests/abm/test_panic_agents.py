@@ -1,5 +1,6 @@
 import functools
 import warnings
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -7,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from abm.panic import Shopper, Store, simulate
+from abm.panic import Shopper, Store, halves, simulate
 from equilibrium.panic import solve
 from equilibrium.panic.instruments import search_cost
 from experiments import load_scenario
@@ -199,3 +200,20 @@ def test_subclasses_change_behaviour():
 def test_bad_input(arguments, message):
     with pytest.raises(InputError, match=message):
         simulate(solved("shock"), **arguments)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("instrument", "store"),
+    [("shock", "whole-order"), ("everything", "partial, daily"), ("tax, with mixing", "weekly")],
+)
+def test_a_run_in_halves_is_the_same_run_on_one_thread_or_two(instrument, store, monkeypatch):
+    solution = with_store(solved(instrument), STORES[store])
+    whole = simulate(solution, 400_001, 1)
+    monkeypatch.setattr(halves, "_LEAST_AGENTS", 0)
+    monkeypatch.setattr(halves, "_run_slabs", Mock(wraps=halves._run_slabs))
+    one, two = (simulate(solution, 400_001, 1, threads=threads) for threads in (1, 2))
+    assert {call.args[4] for call in halves._run_slabs.call_args_list} == {0, 1, halves._BOTH}
+    assert one.results() == two.results() and one.series.equals(two.series)
+    assert one.goods["sold"] == whole.goods["sold"] and one.distribution.equals(whole.distribution)
+    assert one.results() == pytest.approx(whole.results(), rel=1e-9)

@@ -362,5 +362,6 @@ def test_bad_input_and_doubtful_towns_are_explained(calm):
         town.simulate(vary(calm, **huge), 50)
     with pytest.warns(StockoutWarning, match="less than one purchase"):
         town.simulate(calm, 10)
-    with pytest.warns(StockoutWarning, match="empty even in normal times"):
+    with pytest.warns(StockoutWarning) as caught:
         town.solve(calm.scenario.replace(store={"delivery_interval": 2}))
+    assert any("empty even in normal times" in str(warning.message) for warning in caught)

@@ -10,6 +10,8 @@ from abm.town.best_response import best_rule, gain, offer_chances, rule_value
 from abm.town.ledger import CAPPED, OFFER_SIZES
 from stockout import StockoutWarning
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*has no limit here")
+
 
 def one_store(rule, **tables):
     scenario = town.Scenario(
