@@ -6,12 +6,14 @@ from stockout.lazy import lazy_exports
 from stockout.shadowing import with_users_folders
 
 if TYPE_CHECKING:
+    from experiments.calibrating.command import calibrate
     from experiments.estimates.cycles import estimate_cycles
     from experiments.estimates.fetch import fetch
     from experiments.estimates.msvar import estimate_msvar
     from experiments.estimates.pass_through import estimate_pass_through
     from experiments.estimates.scanner import estimate_scanner
     from experiments.estimates.time_use import estimate_time_use
+    from experiments.optimising.command import optimise, optimize
     from experiments.output.findings import Outcome
     from experiments.output.run_folder import open_run, report
     from experiments.recovery.command import recover
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Outcome",
+    "calibrate",
     "estimate_cycles",
     "estimate_msvar",
     "estimate_pass_through",
@@ -33,6 +36,8 @@ __all__ = [
     "fetch",
     "load_scenario",
     "open_run",
+    "optimise",
+    "optimize",
     "recover",
     "replicate",
     "report",
@@ -64,5 +69,7 @@ __getattr__, __dir__ = lazy_exports(
         "experiments.solving": "solve",
         "experiments.sweeping.command": "sweep",
         "experiments.verifying.command": "verify",
+        "experiments.calibrating.command": "calibrate",
+        "experiments.optimising.command": "optimise optimize",
     },
 )

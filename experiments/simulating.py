@@ -1,5 +1,6 @@
 """`simulate`, for any model."""
 
+import copy
 from functools import partial
 from pathlib import Path
 from typing import Any, Unpack, cast
@@ -15,6 +16,7 @@ from experiments.output.findings import Findings, Outcome
 from experiments.output.tables import check_panel_path, write_panel
 from experiments.scenario_files.loading import ScenarioLike, load_scenario
 from experiments.solving import timed_solve
+from stockout.memory import available_cores
 
 MAX_REPLICATIONS = 10_000_000
 OWN_AGENTS = "These agents follow your own rules; the limit is that of the standard agents."
@@ -72,7 +74,9 @@ def simulate(
 
     def compute(execution: Execution) -> Findings:
         solution, found = timed_solve(adapter, chosen)
-        work = partial(adapter.replicate, solution, size, seed, engine)
+        work = partial(
+            _with_spare_cores(adapter, execution, count).replicate, solution, size, seed, engine
+        )
         batch = Batch("simulate", work, count, checked_memory(adapter, solution, size, engine))
         finished = run_batches([batch], execution)
         found.timing |= {"simulate_seconds": finished.seconds, "reused": finished.reused}
@@ -99,6 +103,17 @@ def checked_memory(adapter: Adapter[Any, Any], solution: Any, agents: int, engin
     needed = adapter.memory(solution, agents, engine)
     check_run(agents, 0, 0, engine, bytes_per_agent=needed / agents)
     return needed
+
+
+def _with_spare_cores(
+    adapter: Adapter[Any, Any], execution: Execution, replications: int
+) -> Adapter[Any, Any]:
+    """Give each run the local cores that the replications leave idle."""
+    is_local = execution.scheduler is None and execution.executor is None
+    cores = min(execution.workers or available_cores(), available_cores()) if is_local else 1
+    adapter = copy.copy(adapter)
+    adapter.threads = max(cores // replications, 1)
+    return adapter
 
 
 def _means(samples: Samples) -> Findings:

@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     )
     from experiments import (
         Outcome,
+        calibrate,
         estimate_cycles,
         estimate_msvar,
         estimate_pass_through,
@@ -43,6 +44,8 @@ if TYPE_CHECKING:
         fetch,
         load_scenario,
         open_run,
+        optimise,
+        optimize,
         recover,
         replicate,
         report,
@@ -78,6 +81,7 @@ __all__ = [
     "StockoutError",
     "StockoutWarning",
     "__version__",
+    "calibrate",
     "estimate_cycles",
     "estimate_msvar",
     "estimate_pass_through",
@@ -91,6 +95,8 @@ __all__ = [
     "load_scenario",
     "lorenz",
     "open_run",
+    "optimise",
+    "optimize",
     "plot",
     "read_series",
     "read_table",
@@ -116,7 +122,8 @@ __getattr__, __dir__ = lazy_exports(
     {
         "empirics": """MSVAR DiaryColumns PanelColumns ReadOptions ScannerColumns fit_pass_through
             fit_scanner fit_time_use gini lorenz read_series read_table scanner_rows top_share""",
-        "experiments": """Outcome estimate_cycles estimate_msvar estimate_pass_through
+        "experiments": """calibrate optimise optimize
+            Outcome estimate_cycles estimate_msvar estimate_pass_through
             estimate_scanner estimate_time_use fetch load_scenario open_run recover replicate
             report scenario_text scenarios simulate solve sweep verify""",
         "experiments.jobs": "RunOptions",

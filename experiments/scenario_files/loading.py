@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 
-ScenarioLike: TypeAlias = "str | os.PathLike[str] | BaseScenario"
+ScenarioLike: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any] | BaseScenario"
 
 _BUILT_IN = Path(__file__).with_name("built_in")
 _MAX_BYTES = 10_000_000
@@ -57,8 +57,8 @@ def load_scenario(
 
     Parameters
     ----------
-    scenario : str, path or Scenario
-        A built-in name, a TOML file, or another scenario.
+    scenario : str, path, dict or Scenario
+        A built-in name, a TOML file, a dict of such a file's keys, or another scenario.
     overrides : dict, optional
         New values by dotted key, as in `{"shock.start": 2}`.
 
@@ -79,10 +79,12 @@ def load_scenario(
         if not overrides:
             return scenario
         source, values = "", scenario.model_dump()
+    elif isinstance(scenario, Mapping):
+        source, values = "", copy.deepcopy(dict(scenario))
     elif isinstance(scenario, str | os.PathLike):
         source, values = f"{scenario}: ", _values(scenario)
     else:
-        raise InputError(f"a scenario is a name, a file or a Scenario, not {scenario!r}")
+        raise InputError(f"a scenario is a name, a file, a dict or a Scenario, not {scenario!r}")
     try:
         original = copy.deepcopy(values)
         for key, value in (overrides or {}).items():
