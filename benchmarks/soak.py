@@ -22,9 +22,9 @@ import psutil
 from experiments.cli import program
 
 COMMANDS = {
-    "simulate": "simulate panic --agents 2000 --replications 100 --workers 1",
-    "verify": "verify panic --agents 100,1000,10000 --replications 12 --workers 1",
-    "sweep": "sweep panic --vary shock.start=0,1,2 --agents 2000 --replications 25 --workers 1",
+    "simulate": "simulate panic --agents 2000 --replications 200 --workers 1",
+    "verify": "verify panic --agents 100,1000,10000 --replications 24 --workers 1",
+    "sweep": "sweep panic --vary shock.start=0,1,2 --agents 2000 --replications 60 --workers 1",
     # Long enough for a second process to start and take its share.
     "two workers": "simulate panic --agents 50000 --replications 100 --workers 2",
 }
@@ -92,7 +92,7 @@ def main(kills: int = 200) -> None:
         _fork(name, folder, float("inf"), "--workers", "1")
         found, reused = _stored(folder)
         is_equal = found == expected[name]
-        tally.update(kills=1, equal=is_equal, orphans=orphans)
+        tally.update(kills=1, equal=int(is_equal), orphans=orphans)
         tally.update(with_stored_work=reused > 0, with_workers=bool(workers))
         print(f"{name} at {share:.0%}, {reused} reused: {dict(tally)}", flush=True)
         if is_equal:

@@ -35,7 +35,9 @@ def connect(address: str) -> Iterator[Any]:
         """Without a client, which may not get through to another version of Dask."""
         options = distributed.Security().get_connection_args("client")
         async with distributed.rpc(address.strip(), connection_args=options) as scheduler:
-            return await scheduler.versions()
+            # Dask's own timeout leaves out the handshake, so a silent port would hang for ever.
+            await asyncio.wait_for(scheduler.ping(), CONNECT_SECONDS)
+            return await asyncio.wait_for(scheduler.versions(), _ANSWER_SECONDS)
 
     # Dask logs tracebacks for faults that it mends, or that reach the caller as errors anyway.
     logger = logging.getLogger("distributed")
@@ -43,10 +45,9 @@ def connect(address: str) -> Iterator[Any]:
     logger.setLevel(logging.CRITICAL)
     try:
         try:
-            # Dask's own timeout leaves out the handshake, so a silent port would hang for ever.
             with ThreadPoolExecutor(1) as thread:  # a notebook's own thread has a loop already
-                asking = asyncio.wait_for(ask_versions(), CONNECT_SECONDS)
-                _check_versions(thread.submit(asyncio.run, asking).result(), "the Dask scheduler")
+                versions = thread.submit(asyncio.run, ask_versions()).result()
+            _check_versions(versions, "the Dask scheduler")
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", distributed.versions.VersionMismatchWarning)
                 client = distributed.Client(address.strip(), set_as_default=False)

@@ -6,6 +6,7 @@ tasks, so Ctrl-C is heard even in the middle of a kernel.
 
 import ctypes
 import math
+import multiprocessing.connection
 import multiprocessing.resource_tracker
 import os
 import queue
@@ -100,6 +101,16 @@ def _set_up_worker(caller: int) -> None:
     loky.process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
 
 
+def _end_if_one_died(executor: Any) -> None:
+    """Else loky would wait for ever for the rest of a report that the dead worker had begun."""
+    with suppress(AttributeError, OSError, ValueError):  # these names are private to loky
+        workers = list(executor._processes.values())
+        if multiprocessing.connection.wait([worker.sentinel for worker in workers], 0):
+            for worker in workers:
+                worker.terminate()
+            executor._result_queue._writer.close()
+
+
 def _check_path() -> None:
     """A file made since we were imported would hide our package from a new process."""
     for name in PACKAGES:
@@ -127,6 +138,7 @@ class LocalPool(Pool):
 
     def review(self, outlook: Outlook | None) -> None:
         for lane, greeting in list(self._started.items()):
+            _end_if_one_died(lane.executor)
             if lane not in self.lanes and greeting.done():
                 self.lanes.append(lane)
                 if error := greeting.exception():
@@ -196,6 +208,7 @@ class LocalPool(Pool):
 
     def _end(self, lane: Lane) -> None:
         del self._started[lane]
+        _end_if_one_died(lane.executor)
         lane.executor.shutdown(kill_workers=True)  # type: ignore[call-arg]
 
     def close(self, unfinished: Iterable[Future[Any]]) -> None:

@@ -8,6 +8,7 @@ import warnings
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from multiprocessing import get_context
+from multiprocessing.connection import Connection
 
 import numba
 import numpy as np
@@ -77,14 +78,21 @@ def test_a_local_worker_gives_the_same_bits_and_warnings_and_then_ends(toys):
 
 
 @pytest.mark.slow
-def test_a_dead_local_worker_is_replaced(toys, tmp_path, capsys):
+@pytest.mark.parametrize("when", ["working", "reporting"])
+def test_a_dead_local_worker_is_replaced(toys, tmp_path, capsys, when):
+    def die_halfway(pipe, _):
+        os.write(pipe.fileno(), (1000).to_bytes(4) + b"half")
+        os._exit(9)
+
     def work(number):
         if os.getpid() == toys.caller:
             time.sleep(0 if len(toys.workers()) > 1 else 0.1)
         else:
             (tmp_path / f"worker-{os.getpid()}").touch()
-            if len(toys.workers()) == 1:
+            if len(toys.workers()) == 1 and when == "working":
                 os._exit(9)
+            if len(toys.workers()) == 1:
+                Connection._send_bytes = die_halfway
         return toys.draw(number)
 
     finished = run_batches([Batch("a", work, 1500)], Execution(workers=2, progress=True))
