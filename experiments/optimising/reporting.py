@@ -15,6 +15,7 @@ from experiments.searching.multistart import Search
 from stockout.errors import StockoutWarning
 
 _NEARLY = 0.05  # a point is nearly as good if it gives up less than this share of the gain
+_DEPTH = 8  # a figure shows values within so many gains of the best
 _OUTSIDE = (
     "The costs of deliveries, of stores' storage and of enforcing a policy are outside the "
     "objective, so weigh them against the gain."
@@ -66,7 +67,9 @@ def describe(
     }
     tables = {"best": table, "around": pd.DataFrame(around)}
     tables["winner"] = table[["key", "best"]].assign(value=value)
-    return Findings(summary, results, tables, [_chart(objective, results)], ["best"])
+    return Findings(
+        summary, results, tables, [_chart(objective, results, tables["around"])], ["best"]
+    )
 
 
 def _verdict(objective: Objective, results: Mapping[str, Any], is_gain: bool) -> str:
@@ -79,8 +82,9 @@ def _verdict(objective: Objective, results: Mapping[str, Any], is_gain: bool) ->
     return f"{opening}{found}; as given it is {cell(results['baseline'], 4)}."
 
 
-def _chart(objective: Objective, results: Mapping[str, Any]) -> Chart:
-    panels = []
+def _chart(objective: Objective, results: Mapping[str, Any], around: pd.DataFrame) -> Chart:
+    panels, best = [], results["value"]
+    gain = 0 if results["baseline"] is None else best - results["baseline"]
     for key in objective.free.keys:
         own, (low, high) = {"key": key.name}, results["nearly_as_good"][key.name]
         layers: list[Layer] = [
@@ -90,7 +94,19 @@ def _chart(objective: Objective, results: Mapping[str, Any]) -> Chart:
         ]
         if results["baseline"] is not None:
             layers.append(Rule(y=results["baseline"], label="as given"))
-        y_label = objective.name.replace("_", " ")
-        panels.append(Panel(f"Moving {key.name}", key.name, y_label, layers, key.is_logarithmic))
+        # Points far worse than the baseline would flatten the part that matters.
+        depth = np.ptp(around.loc[around["key"] == key.name, "value"].dropna())
+        is_cut = 0 < -objective.sign * gain < depth / _DEPTH and abs(gain) > 1e-6 * depth
+        ends = best - _DEPTH * gain, best + gain / 2
+        panels.append(
+            Panel(
+                f"Moving {key.name}",
+                key.name,
+                objective.name.replace("_", " "),
+                layers,
+                log_x=0 < 100 * key.low <= key.high,
+                y_range=(min(ends), max(ends)) if is_cut else None,
+            )
+        )
     caption = "Each panel holds the other keys at their best. A gap marks points with no solution."
     return Chart("objective", "Around the best point", panels, caption)

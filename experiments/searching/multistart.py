@@ -162,11 +162,15 @@ class Search:
         costs = self.try_points("trial points", points)
         if math.isinf(self.cost):
             raise self._failure(points)
-        chosen: list[Floats] = []
-        for point in points[np.argsort(costs, kind="stable")][: np.isfinite(costs).sum()]:
-            if len(chosen) < starts and all(abs(point - x).max() >= _APART for x in chosen):
-                chosen.append(point)
-        self.search_from("searches", np.array(chosen))
+        chosen: list[int] = []
+        for n in np.argsort(costs, kind="stable")[: np.isfinite(costs).sum()]:
+            # Equal costs mark a plateau, such as quotas that never bind, which needs one start.
+            is_near = np.abs(points[chosen] - points[n]).max(axis=1) < _APART
+            if len(chosen) < starts and not any(
+                is_near | np.isclose(costs[chosen], costs[n], 1e-9, 0)
+            ):
+                chosen.append(n)
+        self.search_from("searches", points[chosen])
 
     def try_points(self, name: str, points: Floats) -> Floats:
         """Each point's cost, which is infinite if it cannot be solved."""
