@@ -47,18 +47,17 @@ def _find_end(
     """One end of one key's interval, by the secant method on the root of the rise in cost."""
     free, trials = problem.free, Trials(problem)
     index, side = number // 2, (-1, 1)[number % 2]
-    moving = np.array([n != index and not key.is_whole for n, key in enumerate(free.keys)])
     room, reach = (1 - best[index] if side > 0 else best[index]), guesses[index, index]
 
     def refit(distance: float, near: Floats) -> tuple[float, Floats]:
         """The root of the rise over the allowed rise, and the point that has it."""
         own, place = Trials(problem, sharing=trials), best[index] + side * distance
-        for start in (near, best + side * distance / reach * guesses[index] * moving):
+        for start in (near, best + side * distance / reach * guesses[index]):
             own(free.moved(start, index, place))
         is_settled = distance >= room and own.cost <= cost + rises[index]
-        if moving.any() and math.isfinite(own.cost) and not is_settled:
+        if math.isfinite(own.cost) and not is_settled:
             tolerance = min(0.02 * rises[index] / own.cost, 0.05) if own.cost else 0.05
-            problem.search_near(own.around(own.point, moving), own.point[moving], tolerance)
+            own.descend(own.point, fixed=index, tolerance=tolerance)
         return math.sqrt(max(own.cost - cost, 0) / rises[index]), own.point
 
     inside, inside_root, near = 0.0, 0.0, best

@@ -74,7 +74,7 @@ class LeastSquares(Problem):
     def cost(self, measured: Floats) -> float:
         return float(measured @ measured)
 
-    def search_near(self, measure: Measure, start: Floats, tolerance: float = 1e-4) -> None:
+    def search_near(self, measure: Measure, start: Floats, tolerance: float) -> None:
         from scipy.optimize import least_squares
 
         def residuals(point: Floats) -> Floats:

@@ -81,7 +81,7 @@ def _dated(values: pd.Series, chosen: DataOptions, notes: list[str]) -> pd.DataF
     first, last = index.start_time, index.end_time.normalize()
     date = first if unit == "month" else last
     if unit == "week":
-        side = chosen.dates or ("start" if date[0].weekday() == 0 else "end")
+        side = chosen.dates or ("start" if date[0].day_of_week == 0 else "end")
         first, last = (date, date + 6 * _DAY) if side == "start" else (first, last)
         if chosen.dates is None:
             other = "start" if side == "end" else "end"
@@ -176,7 +176,7 @@ def _has_weekday_pattern(baseline: pd.DataFrame) -> bool:
     """By an F test at 0.1%, or in a single week by a weekend that is a tenth apart."""
     from scipy.special import fdtrc
 
-    values, weekdays = baseline["value"], baseline["date"].dt.weekday
+    values, weekdays = baseline["value"], baseline["date"].dt.day_of_week
     days, count = weekdays.nunique(), len(values)
     if days < 5:
         return False

@@ -39,7 +39,7 @@ class Objective(Problem):
     def cost(self, measured: Floats) -> float:
         return self.sign * float(measured[0])
 
-    def search_near(self, measure: Measure, start: Floats) -> None:
+    def search_near(self, measure: Measure, start: Floats, tolerance: float) -> None:
         """By Nelder and Mead's simplex, since policies' effects have kinks and flat parts."""
         from scipy.optimize import minimize
 
@@ -49,7 +49,7 @@ class Objective(Problem):
             return math.inf if measured is None else self.cost(measured)
 
         simplex = np.vstack([start, start + np.diag(np.where(start > 0.5, -0.08, 0.08))])
-        stops = {"xatol": 1e-3, "fatol": math.inf, "maxfev": 50 * len(start)}
+        stops = {"xatol": 10 * tolerance, "fatol": math.inf, "maxfev": 50 * len(start)}
         with np.errstate(invalid="ignore"):
             minimize(
                 cost, start, method="Nelder-Mead", options={"initial_simplex": simplex} | stops

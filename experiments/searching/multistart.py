@@ -47,8 +47,8 @@ class Problem(ABC):
         """What is minimised."""
 
     @abstractmethod
-    def search_near(self, measure: Measure, start: Floats) -> None:
-        """Run an optimiser in the unit cube. The caller remembers the best point that it tries."""
+    def search_near(self, measure: Measure, start: Floats, tolerance: float) -> None:
+        """Run an optimiser in the unit cube, to a relative `tolerance`. `measure` keeps the best."""
 
     def scenario(self, point: Floats) -> BaseScenario:
         return self.free.scenario(point)
@@ -96,15 +96,34 @@ class Trials:
         self.unsolved += 1
         return None
 
-    def around(self, start: Floats, moving: np.ndarray) -> Measure:
-        """As a function of the `moving` keys alone, with the others as at `start`."""
+    def descend(self, start: Floats, *, fixed: int | None = None, tolerance: float = 1e-4) -> None:
+        """Search near `start` over all keys but the `fixed` one.
 
-        def measure(places: Floats) -> Floats | None:
-            point = start.copy()
-            point[moving] = places
-            return self(point)
+        The optimiser moves the real keys. Counts take ever smaller whole steps around it.
+        """
+        free = self._problem.free
+        moving = [n for n in range(len(free)) if n != fixed]
+        real = [n for n in moving if not free.keys[n].is_whole]
 
-        return measure
+        def search(centre: Floats) -> None:
+            def measure(places: Floats) -> Floats | None:
+                point = centre.copy()
+                point[real] = places
+                return self(point)
+
+            if self(centre) is not None and real:
+                self._problem.search_near(measure, centre[real], tolerance)
+
+        search(start)
+        for size in (1 / 4, 1 / 16, 1 / 64, 0.0):
+            before = math.inf
+            while self.cost < before - 1e-6 * abs(self.cost):
+                before = self.cost
+                for n in (n for n in moving if n not in real):
+                    centre, step = self.point, free.keys[n].step(size)
+                    for place in (centre[n] - step, centre[n] + step):
+                        if (moved := free.moved(centre, n, place)).tobytes() not in self._known:
+                            search(moved)
 
     def sample(self) -> Sample:
         counts = [len(self._known), self.invalid, self.unsolved]
@@ -118,24 +137,9 @@ def _try_point(problem: Problem, points: Floats, number: int) -> Sample:
 
 
 def _search_from(problem: Problem, starts: Floats, number: int) -> Sample:
-    """The optimiser moves the real keys. Counts take ever smaller whole steps around it."""
     trials, free = Trials(problem), problem.free
-    is_real = np.array([not key.is_whole for key in free.keys])
-
-    def search(start: Floats) -> None:
-        if trials(start) is not None and is_real.any():
-            problem.search_near(trials.around(start, is_real), start[is_real])
-
-    search(starts[number])
-    for size in (1 / 4, 1 / 16, 1 / 64, 0.0):
-        before = math.inf
-        while trials.cost < before - 1e-6 * abs(trials.cost):
-            before = trials.cost
-            for index in np.flatnonzero(~is_real).tolist():
-                centre, step = trials.point, free.keys[index].step(size)
-                for place in (centre[index] - step, centre[index] + step):
-                    if (moved := free.moved(centre, index, place))[index] != centre[index]:
-                        search(moved)
+    trials.descend(starts[number])
+    # Optimisers creep towards a bound, so try the bound itself.
     for index in np.flatnonzero(np.abs(trials.point - 0.5) >= 0.5 - 4 * AT_BOUND).tolist():
         trials(free.moved(trials.point, index, round(trials.point[index])))
     return trials.sample()

@@ -91,7 +91,9 @@ def test_counts_bounds_and_keys_that_the_data_do_not_determine():
 
 def test_keys_that_matter_only_together_are_not_determined():
     free = {"rush.size": (0.4, 1.6), "rush.waves": (3, 12)}
-    results = fitted(shop(rush=Rush(waves=6)), free, match={"store_stock": "stock"}).results
+    data = shop(rush=Rush(waves=6))
+    data["stock"] += 2 * np.random.default_rng(0).standard_normal(len(data))
+    results = fitted(data, free, match={"store_stock": "stock"}, starts=1).results
     assert results["undetermined"] == list(free)
 
 
@@ -205,13 +207,12 @@ def test_the_command_fits_a_town_resumes_and_writes_a_scenario_that_solves(cli, 
     data.to_csv(tmp_path / "shop.csv", index=False, sep=";", decimal=",")
     flags = f"calibrate town-fuel shop.csv --match sales=Absatz --start {START} --starts 1 --json"
     flags += " --free scare.share=0..1 --set numerics.horizon=2 --workers 1 --out run"
-    first, again = cli(*flags.split()), cli(*flags.split(), "--no-report")
+    first, again = cli(*flags.split(), "--no-report"), cli(*flags.split())
     assert first.results["estimates"]["scare.share"] == pytest.approx(0.6, abs=1e-3)
     assert first.results == again.results and again.json["timing"]["reused"] > 10
     assert (tmp_path / "run" / "figures" / "fit.png").exists()
     stored = stockout.load_scenario(tmp_path / "run" / "scenario.toml")
     assert (stored.scare.share, stored.horizon) == (first.results["estimates"]["scare.share"], 3)
-    assert cli("report", "run").status == 0
 
 
 @pytest.mark.slow

@@ -73,7 +73,7 @@ def test_populations_confirm_on_shared_draws_and_can_disagree():
 
 def test_the_command_resumes_and_writes_the_best_scenario(cli, tmp_path):
     flags = ["toy", "--free", "policy.x=0..1", "--workers", 1, "--json", "--out", "run"]
-    first, again = cli("optimise", *flags), cli("optimize", *flags, "--no-report")
+    first, again = cli("optimise", *flags, "--no-report"), cli("optimize", *flags)
     assert first.results == again.results and again.json["timing"]["reused"] > 50
     assert (tmp_path / "run" / "figures" / "objective.png").exists()
     stored = stockout.load_scenario(tmp_path / "run" / "scenario.toml")
