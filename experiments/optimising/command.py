@@ -120,6 +120,9 @@ def optimise(
     return outcome
 
 
+optimize = optimise
+
+
 def _baseline(objective: Objective, *, is_needed: bool) -> tuple[Any, float | None]:
     """The solution of the scenario as given, and its result if it converged."""
     solution = None

@@ -48,7 +48,7 @@ class Problem(ABC):
 
     @abstractmethod
     def search_near(self, measure: Measure, start: Floats, tolerance: float) -> None:
-        """Run an optimiser in the unit cube, to a relative `tolerance`. `measure` keeps the best."""
+        """Run an optimiser in the unit cube, to a relative `tolerance`; `measure` notes it all."""
 
     def scenario(self, point: Floats) -> BaseScenario:
         return self.free.scenario(point)
