@@ -1,5 +1,6 @@
 """Peaks and troughs, and the NBER's for the United States."""
 
+import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from empirics.cycles.inputs import as_flag
+from empirics.series.dates import calendar_of, period_of
 from stockout import InputError
 from stockout.display import Displayed
 
@@ -92,7 +94,8 @@ class Chronology(Displayed):
         Parameters
         ----------
         index : Index
-            The periods to flag.
+            The periods to flag, in any order. At another frequency, a period is flagged if any part
+            of it is in recession.
         includes_peak : bool, default True
             Whether the peak counts as recession.
 
@@ -101,12 +104,22 @@ class Chronology(Displayed):
         Series
             Booleans over `index`.
         """
-        turns, flag = self.turns(), np.zeros(len(index), dtype=bool)
-        if turns and turns[0][1] == "trough":
-            flag[:] = True
+        index = index if isinstance(index, pd.Index) else pd.Index(index)
+        turns, periods = self.turns(), calendar_of(index)
+        flag = np.full(len(index), bool(turns) and turns[0][1] == "trough")
         for date, kind in turns:
-            side = "left" if kind == "peak" and includes_peak else "right"
-            flag[index.searchsorted(date, side) :] = kind == "peak"
+            is_first = kind == "peak" and includes_peak  # else the change comes a period later
+            if periods is not None:
+                own = date if isinstance(date, pd.Period) else period_of(date, f"the {kind}")
+                own = own.asfreq(periods.freq) if isinstance(date, datetime.date) else own
+                if kind == "peak":
+                    flag[periods >= (own + int(not is_first)).asfreq(periods.freq, "start")] = True
+                else:
+                    flag[periods > own.asfreq(periods.freq, "end")] = False
+            elif isinstance(date, pd.Period):
+                raise InputError(f"the {kind} at {date} is a date, but the index holds none")
+            else:
+                flag[index >= date if is_first else index > date] = kind == "peak"
         return pd.Series(flag, index, name="recessions")
 
     def _table(self) -> pd.DataFrame:

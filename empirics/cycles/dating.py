@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 
 from empirics.cycles.chronology import Chronology
-from empirics.cycles.inputs import as_series
-from empirics.series.dates import unit_of
+from empirics.cycles.inputs import as_series, warn_if_seasonal
+from empirics.series.dates import periods_per_year
 from stockout import InputError
 from stockout.arrays import Floats
 
 _Turn = tuple[int, int]  # the position, and 1 for a peak or -1 for a trough
+_RULES = {1: (1, 1, 2), 4: (2, 2, 5), 12: (5, 5, 15)}  # by periods a year: window, phase, cycle
 _DEEP = 3  # a deep move is this many times what a shortest phase of ordinary steps would give
 
 
@@ -19,14 +20,19 @@ def bry_boschan(
 ) -> Chronology:
     """Date the peaks and troughs of a series.
 
+    The defaults follow the index: weeks and days get the months' lengths of time, and a series
+    without dates is taken as quarterly.
+
     Parameters
     ----------
     output : Series or array
-        In levels or logs.
+        In levels or logs, and seasonally adjusted.
     window : int, optional
-        A turn is the extreme within this many periods either side: 5 for months, else 2.
-    phase, cycle : int, optional
-        The fewest periods in a phase and in a whole cycle: 5 and 15 for months, else 2 and 5.
+        A turn is the extreme within this many periods either side: 1 year, 2 quarters or 5 months.
+    phase : int, optional
+        The fewest periods in a phase, unless it is very deep: 1 year, 2 quarters or 5 months.
+    cycle : int, optional
+        The fewest in a whole cycle: 2 years, 5 quarters or 15 months.
 
     Returns
     -------
@@ -40,7 +46,8 @@ def bry_boschan(
     [(3, 'peak'), (5, 'trough')]
     """
     series = as_series(output, "output")
-    defaults = (5, 5, 15) if unit_of(series.index) == "month" else (2, 2, 5)
+    per_year = periods_per_year(series.index) or 4
+    defaults = _RULES.get(per_year) or [round(months * per_year / 12) for months in _RULES[12]]
     given = window, phase, cycle
     rules = [usual if rule is None else rule for rule, usual in zip(given, defaults, strict=True)]
     if not all(isinstance(rule, int | np.integer) and rule >= 1 for rule in rules):
@@ -50,6 +57,7 @@ def bry_boschan(
             f"'{series.name}' has {len(series)} periods, {series.index[0]} to {series.index[-1]}; "
             f"dating needs at least {2 * rules[0] + 1}"
         )
+    warn_if_seasonal(series)
     values = series.to_numpy()
     turns = _alternating(_candidates(values, rules[0]), values)
     settled = None

@@ -6,7 +6,7 @@ import pandas as pd
 
 from empirics.cycles.chronology import NBER_YEARS, Chronology, nber
 from empirics.cycles.inputs import as_flag
-from empirics.series.dates import unit_of
+from empirics.series.dates import periods_per_year, unit_of
 from empirics.series.joining import QUARTERLY, require_one_frequency
 from empirics.series.sources import Sources
 from stockout import InputError, StockoutWarning
@@ -16,19 +16,30 @@ _AFTER_PEAK = ("USREC", "USRECQ")
 
 
 def read_reference(
-    sources: Sources, name: str, sample: pd.Series, includes_peak: bool | None = None
+    sources: Sources,
+    name: str,
+    sample: pd.Series,
+    includes_peak: bool | None = None,
+    *,
+    coarsens: bool = False,
 ) -> tuple[pd.Series, Chronology]:
-    """The flag over the part of `sample` that it covers, and its peaks and troughs."""
+    """The flag over the part of `sample` that it covers, and its peaks and troughs.
+
+    With `coarsens`, a period is in recession if any part of it is, by a finer flag.
+    """
     first, last = sample.index[0], sample.index[-1]
     if name.lower() == "nber" and name not in sources:
-        chronology = nber("month" if unit_of(sample.index) == "month" else "quarter")
+        chronology = nber("quarter" if unit_of(sample.index) == "quarter" else "month")
         known = (NBER_YEARS[0] <= sample.index.year) & (sample.index.year <= NBER_YEARS[1])
         flag = chronology.flag(sample.index).rename("NBER")
         extent = f"{NBER_YEARS[0]} to {NBER_YEARS[1]}"
         flag = flag[known]
+        if unit_of(sample.index) not in ("quarter", "month") and len(flag):
+            chronology = Chronology.from_flag(flag)
     else:
         column = sources.column(name if name in sources else name.removeprefix(QUARTERLY))
-        converts = name not in sources and unit_of(column.index) == "month"
+        is_finer = (periods_per_year(column.index) or 0) > (periods_per_year(sample.index) or 0)
+        converts = (coarsens or name not in sources) and is_finer
         if includes_peak is None:
             includes_peak = str(column.name).rpartition(".")[2].upper() not in _AFTER_PEAK
         extent = f"{column.index[0]} to {column.index[-1]}"
@@ -49,10 +60,11 @@ def _from_column(
     column: pd.Series, sample: pd.Series, includes_peak: bool, converts: bool
 ) -> tuple[pd.Series, Chronology]:
     if converts:
-        months = as_flag(column)
+        finer = as_flag(column)
         if not includes_peak:
-            months |= months.shift(-1, fill_value=False)
-        column, includes_peak = months.groupby(months.index.asfreq("Q")).any().astype(float), True
+            finer |= finer.shift(-1, fill_value=False)
+        column = finer.groupby(finer.index.asfreq(sample.index.freq)).any().astype(float)
+        includes_peak = True
     require_one_frequency([sample, column])
     first, last = sample.index[0], sample.index[-1]
     if column.loc[first:last].isna().all():

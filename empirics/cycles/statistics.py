@@ -11,11 +11,12 @@ import pandas as pd
 
 from empirics.cycles.chronology import Chronology
 from empirics.cycles.inputs import as_flag, as_series, overlap
-from empirics.series.dates import unit_of
+from empirics.series.dates import periods_per_year
 from stockout import InputError, StockoutWarning
 from stockout.display import Displayed
 
 PHASES = ("recession", "expansion")
+_MOST_SMOOTHING = 1e10
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +142,7 @@ def average_shares(phases: pd.DataFrame) -> pd.DataFrame:
 
 def check_smoothing(smoothing: float | None) -> None:
     """Beyond 1e10 the HP filter's equations lose too many digits."""
-    if smoothing is not None and not 0 < smoothing <= 1e10:
+    if smoothing is not None and not 0 < smoothing <= _MOST_SMOOTHING:
         raise InputError(f"smoothing must be above 0 and at most 1e10, but is {smoothing}")
 
 
@@ -153,7 +154,8 @@ def hp_cycle(values: Any, smoothing: float | None = None, *, log: bool = True) -
     values : Series or array
         In levels.
     smoothing : float, optional
-        lambda; by default 129,600 for months, else 1600.
+        lambda, at most 1e10. By default 1600 for quarters or without dates, and scaled by the
+        fourth power of the frequency: 6.25 for years and 129,600 for months.
     log : bool, default True
         Filter 100 times the log, rather than the series itself.
 
@@ -166,7 +168,8 @@ def hp_cycle(values: Any, smoothing: float | None = None, *, log: bool = True) -
 
     series = as_series(values, "series")
     if smoothing is None:
-        smoothing = 129_600 if unit_of(series.index) == "month" else 1600
+        smoothing = 1600 * ((periods_per_year(series.index) or 4) / 4) ** 4  # Ravn and Uhlig (2002)
+        smoothing = min(smoothing, _MOST_SMOOTHING)
     check_smoothing(smoothing)
     if len(series) < 4:
         raise InputError(f"'{series.name}' has {len(series)} periods; the HP filter needs 4")
@@ -197,10 +200,11 @@ def leads_and_lags(cycle: Any, output_cycle: Any, most: int | None = None) -> pd
     -------
     Series
         corr(x_t, output_{t-k}) by lag k, which is positive where x follows output.
+        `abs().idxmax()` is the lead or lag.
     """
     own, reference = overlap(as_series(cycle, "cycle"), as_series(output_cycle, "output"))
     if most is None:
-        most = min(24 if unit_of(own.index) == "month" else 8, len(own) // 3)
+        most = min(2 * (periods_per_year(own.index) or 4), len(own) // 3)
     if not isinstance(most, int | np.integer) or not 0 <= most <= len(own) - 3:
         raise InputError(f"the {len(own)} periods of '{own.name}' cannot give lags up to {most}")
     for series in (own, reference):

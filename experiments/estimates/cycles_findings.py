@@ -8,24 +8,32 @@ import pandas as pd
 
 from empirics import cycles
 from empirics.cycles.chronology import spells
-from empirics.series.dates import decimal_years, months_in, unit_of
+from empirics.series.dates import decimal_years, periods_per_year, unit_of
 from experiments.output.charts import Bars, Chart, Line, Panel, Points, Rule, Shade
 from experiments.output.findings import Findings
 
 DATED, REFERENCE = "Bry-Boschan", "reference"
 
 
-def shade(flag: pd.Series, label: str) -> Shade:
-    """Grey over the periods in which `flag` is true."""
-    years, half = decimal_years(flag.index), months_in(flag.index) / 24
-    return Shade([(years[a] - half, years[b] + half) for a, b in spells(flag.to_numpy())], label)
+def time_axis(index: pd.Index) -> tuple[np.ndarray, float, str]:
+    """Where each period is drawn, a period's width, and the axis's label."""
+    if per_year := periods_per_year(index):
+        return decimal_years(index), 1 / per_year, "year"
+    return np.arange(len(index), dtype=float), 1.0, "period"
+
+
+def shade(flag: pd.Series, label: str, *, hatched: bool = False) -> Shade:
+    """Grey, or hatching, over the periods in which `flag` is true."""
+    years, width, _ = time_axis(flag.index)
+    spans = [(years[a] - width / 2, years[b] + width / 2) for a, b in spells(flag.to_numpy())]
+    return Shade(spans, label, hatched=hatched)
 
 
 def over_time(columns: Mapping[Any, pd.Series] | pd.DataFrame) -> pd.DataFrame:
     """A long table of date, year (for the axis), series and value."""
     parts = (
         pd.DataFrame(
-            {"date": one.index.astype(str), "year": decimal_years(one.index)}
+            {"date": one.index.astype(str), "year": time_axis(one.index)[0]}
             | {"series": name, "value": one.to_numpy(dtype=float)}
         )
         for name, one in columns.items()
@@ -46,7 +54,9 @@ def dating(output: pd.Series, found: cycles.Chronology, grey: Shade) -> Findings
     for color, kind in enumerate(turns):
         look: dict[str, Any] = {"where": {"series": kind}, "label": kind, "color": color}
         layers.append(Points("turning_points", "year", "value", **look))
-    panel = Panel(str(output.name), "year", "100 x log, from the first period", layers)
+    panel = Panel(
+        f"Peaks and troughs of {output.name}", "year", "100 x log, from the first period", layers
+    )
     table = over_time(turns).sort_values("year", ignore_index=True)
     return Findings(
         results={f"{kind}s": list(points.index.astype(str)) for kind, points in turns.items()},
@@ -63,7 +73,7 @@ def falls(change: pd.Series, flag: pd.Series, unit: str, grey: Shade) -> Finding
         for row in found.counts.itertuples()
     ]
     layers: list[Any] = [grey, Rule(y=0), time_line("inventory_change", "change")]
-    panel = Panel(str(change.name), "year", unit, layers)
+    panel = Panel(f"The change in inventories ({change.name})", "year", unit, layers)
     return Findings(
         summary=[f"Inventories fell in {' and '.join(counts)}."],
         results={"base_odds": found.base_odds, "odds_ratio": found.odds_ratio}
@@ -92,7 +102,7 @@ def shares(
     tables["share_bars"]["average"] = tables["share_bars"]["average"].str.replace("_", " ")
     panels = [
         Panel(
-            f"By the {key} dates",
+            f"Inventory investment's share, by the {key} dates",
             "average over phases",
             "% of the change in output",
             [Bars("share_bars", "average", "value", by="phase", where={"dates": key}, scale=100)],
@@ -117,17 +127,21 @@ def timing(output: pd.Series, others: dict[str, pd.Series], grey: Shade) -> Find
     """Leads and lags of HP cycles, which `output` and `others` already are."""
     by_lag = {name: cycles.leads_and_lags(cycle, output) for name, cycle in others.items()}
     correlations = pd.concat(by_lag, names=["series"]).rename("correlation").reset_index()
+    strongest = {name: int(one.abs().idxmax()) for name, one in by_lag.items()}
     lags = pd.DataFrame(
-        [(name, int(one.idxmax()), one.max(), one[0]) for name, one in by_lag.items()],
+        [(name, lag, by_lag[name][lag], by_lag[name][0]) for name, lag in strongest.items()],
         columns=["series", "lag", "correlation", "contemporaneous"],
     )
     lines: list[Any] = [Rule(x=0, y=0), Line("leads_and_lags", "lag", "correlation", by="series")]
     across = Panel(
-        f"Against {output.name}", f"lag, in {unit_of(output.index)}s", "correlation", lines
+        f"Correlation with the cycle of {output.name}",
+        f"{unit_of(output.index)}s behind output",
+        "correlation",
+        lines,
     )
     panels = [
         Panel(
-            name,
+            f"HP cycle of {name}",
             "year",
             "% or points from trend",
             [
