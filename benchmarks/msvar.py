@@ -45,11 +45,11 @@ def _model(periods: int) -> MSVAR:
 
 def compiled(periods: int, draws: int) -> Callable[[], np.ndarray]:
     """One chain on one core, without the diagnostics; it returns what the peer returns."""
-    sampler, data = _model(periods)._sampler(Prior(), [None, None]), economy(periods)[0]
+    sampler = _model(periods)._sampler(Prior(), [None, None])
 
     def run(sweeps: range) -> np.ndarray:
         record = run_chains(sampler, [np.random.SeedSequence(0)], sweeps, 1, False, None)
-        found = sampler.in_data_units(record.parameters[0], data.mean().values, data.std().values)
+        found = sampler.in_data_units(record.parameters[0])[0]
         variances, *stays = (np.diagonal(block, 0, -2, -1) for block in found[2:])
         blocks = found.means, np.log(variances), *stays
         return np.hstack([block.reshape(sweeps.stop, -1) for block in blocks])

@@ -8,17 +8,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from empirics.msvar.checks import describe_sample
-from empirics.msvar.conditionals import SINGULAR
-from empirics.msvar.gibbs import Record, run_sweeps
+from empirics.msvar.extra_steps import ExtraSteps
+from empirics.msvar.gibbs import SINGULAR, Record, run_sweeps
 from empirics.msvar.layout import (
     PriorArrays,
     Sample,
-    State,
+    make_powers,
     make_state,
     make_workspace,
     split_parameters,
 )
-from empirics.msvar.parameters import Draws
+from empirics.msvar.parameters import Draws, Extras
+from empirics.msvar.prior import Prior, spread_of
 from empirics.msvar.specification import Specification
 from stockout import InputError
 from stockout.arrays import Floats, Integers
@@ -33,35 +34,41 @@ _WORK_BETWEEN_REPORTS = 2e7
 
 @dataclass(frozen=True)
 class Sampler:
-    """Everything that the chains share."""
+    """Everything that the chains share. The series are standardised by `center` and `scale`."""
 
     model: Specification
     sample: Sample
-    prior: PriorArrays
+    prior: Prior
+    arrays: PriorArrays
     paths: Integers
+    center: Floats
+    scale: Floats
 
     @property
     def states(self) -> int:
         """The states to filter; the fewest possible when both paths are fixed."""
-        filters = self.prior.draws_regimes or self.prior.draws_volatility
+        filters = self.arrays.draws_regimes or self.arrays.draws_volatility
         return self.model.states if filters else self.model.regimes * self.model.volatility_regimes
 
-    def first_state(self, paths: Integers) -> State:
-        """No lags, unit covariances, and the prior's means, kept strictly in order."""
-        model, prior, series = self.model, self.prior, len(self.model.names)
-        means = prior.means + 1e-6 * np.arange(model.mean_groups)[:, None]
-        weights = prior.transitions, prior.volatility_transitions
-        parameters = [
-            np.broadcast_to(means[:, None], (model.regimes, model.eras[-1] + 1, series)),
+    def first_parameters(self) -> list[Floats]:
+        """No lags or other effects, unit covariances, and the prior's means, strictly in order."""
+        model, arrays, series = self.model, self.arrays, len(self.model.names)
+        means = arrays.means + 1e-6 * np.arange(model.mean_groups)[:, None]
+        weights = arrays.transitions, arrays.volatility_transitions
+        return [
+            np.broadcast_to(means[:, None], (model.regimes, len(model.era_starts), series)),
             np.zeros((model.regimes, series, model.lags * series)),
             np.broadcast_to(np.eye(series), (model.volatility_regimes, series, series)),
             *(matrix / matrix.sum(axis=1, keepdims=True) for matrix in weights),
+            *(
+                np.full(shape, self.prior.shock_degrees_mean * (name == "shock_degrees"))
+                for name, shape in model.extra_shapes.items()
+            ),
         ]
-        return make_state(parameters, paths)
 
     def records(self, chains: int, draws: int) -> Record:
         """Empty records, with a leading axis for the chains."""
-        model, size = self.model, len(self.first_state(self.paths).flat)
+        model, size = self.model, sum(array.size for array in self.first_parameters())
         regimes = max(model.regimes, model.volatility_regimes)
         require_memory(
             32.0 * chains * draws * size, f"keeping {chains * draws:,} draws", "ask for fewer"
@@ -73,19 +80,57 @@ class Sampler:
             np.zeros((chains, 3, 3), dtype=np.int64),
         )
 
-    def in_data_units(self, flat: Floats, center: Floats, scale: Floats) -> Draws:
+    def in_data_units(self, flat: Floats) -> tuple[Draws, Extras]:
         """Turn recorded states into draws for the series as they were given."""
-        shapes = [array.shape for array in self.first_state(self.paths)[1:6]]
-        means, lags, whiteners, first, second = split_parameters(flat, shapes)
-        lags = lags.reshape(*lags.shape[:-1], self.model.lags, len(scale)).swapaxes(-3, -2)
-        factors = scale[:, None] * np.linalg.inv(whiteners)
-        return Draws(
-            center + scale * means,
+        model, scale = self.model, self.scale
+        shapes = [array.shape for array in self.first_parameters()]
+        means, lags, whiteners, first, second, *rest = split_parameters(flat, shapes)
+        extras = {name: array.copy() for name, array in zip(model.extra_shapes, rest, strict=True)}
+        lags = lags.reshape(*lags.shape[:-1], model.lags, len(scale)).swapaxes(-3, -2)
+        lags, means = (
             np.ascontiguousarray(lags * scale[:, None] / scale),
-            factors @ factors.swapaxes(-1, -2),
-            first.copy(),
-            second.copy(),
+            self.center + scale * means,
         )
+        factors = scale[:, None] * np.linalg.inv(whiteners)
+        covariances = factors @ factors.swapaxes(-1, -2)
+        if model.form == "intercept":
+            means -= (lags.sum(axis=-3) @ self.center)[..., None, :]
+        if "exogenous" in extras:
+            center, spread = spread_of(model.exogenous, model)
+            extras["exogenous"] *= scale[:, None] / spread
+            means -= (extras["exogenous"] @ center)[..., None, :]
+        if "transition_slopes" in extras:
+            extras["transition_slopes"] /= spread_of(model.covariates, model)[1]
+        if (nu := extras.get("shock_degrees")) is not None:  # the sweep draws their scale matrix
+            covariances *= (nu / (nu - 2))[..., None, None, None]
+        return Draws(means, lags, covariances, first.copy(), second.copy()), extras
+
+
+class Chain:
+    """One Markov chain, from these `parameters` and `paths`."""
+
+    def __init__(
+        self, sampler: Sampler, parameters: list[Floats], paths: Integers, record: Record
+    ) -> None:
+        model, (state, rest) = sampler.model, make_state(parameters, paths)
+        extras = dict(zip(model.extra_shapes, rest, strict=True))
+        self.steps = ExtraSteps(model, sampler.prior, sampler.arrays, sampler.sample, state, extras)
+        self._arrays, self._record, self._has_extras = sampler.arrays, record, bool(extras)
+        self._work, self._powers = make_workspace(model, sampler.states), make_powers(model)
+
+    def run(self, rng: np.random.Generator, start: int, stop: int, held_until: int) -> None:
+        """Do sweeps `start` to `stop`; the paths stay as they are before `held_until`."""
+
+        def sweep(first: int, last: int) -> None:
+            run_sweeps(
+                rng, self.steps.sample, self._arrays, self.steps.state, self._work, self._powers,
+                self._record, first, last, held_until, False, 0.0,
+            )  # fmt: skip
+
+        sweep(start, start if self._has_extras else stop)
+        for number in range(start, stop) if self._has_extras else ():
+            self.steps.draw(rng, self._work.weights)
+            sweep(number, number + 1)
 
 
 def require_filter_memory(model: Specification, states: int) -> float:
@@ -97,8 +142,8 @@ def require_filter_memory(model: Specification, states: int) -> float:
     require_memory(
         needed,
         f"a model of {describe_sample(model)} with {model.lags} lags and {count} states",
-        "use fewer lags, regimes or series, keep the means from switching, or fix the regimes "
-        "with the staged method",
+        "use fewer lags, regimes or series, the intercept form, or fix the regimes with the "
+        "staged method",
     )
     return needed
 
@@ -114,19 +159,21 @@ def run_chains(
     """Run `sweeps` in each chain; those below 0 are the burn-in."""
     memory = require_filter_memory(sampler.model, sampler.states)
     workers = max(1, min(workers, len(seeds), int(0.8 * available_memory() / memory)))
+    if has_extras := bool(sampler.model.extra_shapes):
+        workers = 1  # their steps hold the interpreter's lock, so threads would only wait
     records, done = sampler.records(len(seeds), sweeps.stop), [0] * len(seeds)
     stopped = threading.Event()
 
     def run(chain: int, wanted: range) -> None:
         rng, record = np.random.default_rng(seeds[chain]), Record(*(a[chain] for a in records))
-        state = sampler.first_state(_random_paths(sampler, rng) if random_start else sampler.paths)
-        work = make_workspace(sampler.sample, len(sampler.model.names), sampler.states)
-        arguments = rng, sampler.sample, sampler.prior, state, work, record
-        cost = work.densities.size + sampler.sample.stacked.size + state.lags[0].size ** 3 / 50
-        step = max(1, int(_WORK_BETWEEN_REPORTS / (cost + 1e4)))
+        paths = _random_paths(sampler, rng) if random_start else sampler.paths
+        own = Chain(sampler, sampler.first_parameters(), paths, record)
+        state, periods = own.steps.state, len(sampler.model.index)
+        cost = sampler.states * periods + sampler.sample.stacked.size + state.lags[0].size ** 3 / 50
+        step = max(1, int(_WORK_BETWEEN_REPORTS / (cost + (5e4 if has_extras else 1e4))))
         for start in range(wanted.start, wanted.stop + 1, step):
             stop = min(start + step, wanted.stop)
-            run_sweeps(*arguments, start, stop, min(wanted.start + _HELD_SWEEPS, 0))
+            own.run(rng, start, stop, min(wanted.start + _HELD_SWEEPS, 0))
             done[chain] = stop - wanted.start
             if record.outcomes[:, SINGULAR].any() or not np.isfinite(state.flat).all():
                 raise InputError(
@@ -154,6 +201,6 @@ def run_chains(
 
 
 def _random_paths(sampler: Sampler, rng: np.random.Generator) -> Integers:
-    model, prior = sampler.model, sampler.prior
+    model, arrays = sampler.model, sampler.arrays
     flips = rng.integers([[model.regimes], [model.volatility_regimes]], size=sampler.paths.shape)
-    return np.where([[prior.draws_regimes], [prior.draws_volatility]], flips, sampler.paths)
+    return np.where([[arrays.draws_regimes], [arrays.draws_volatility]], flips, sampler.paths)

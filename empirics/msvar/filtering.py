@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from empirics.msvar.algebra import ergodic, log_determinant
-from empirics.msvar.layout import Sample, State, Workspace
+from empirics.msvar.layout import Subscripts
 from stockout.arrays import Floats, Integers
 from stockout.jit import jit
+from stockout.subroutine import long_loops, short_loops
 
 _FLOOR = -600.0  # on relative log densities, so that no outlier can zero a whole period
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest whole number in the low bits
@@ -33,161 +33,191 @@ def exp(x: float) -> float:
     return float(scale * (low + r4 * (middle + r4 * (high + r4 * (1 / 479001600)))))
 
 
-@jit
-def shock_weights(lags: Floats, whiteners: Floats) -> Floats:
+@short_loops
+def fill_weights(lags: Floats, whiteners: Floats, weights: Floats) -> None:
     """Sigma[b]^(-1/2) [I, -Phi_1[a], ..., -Phi_p[a]]: from stacked deviations to unit shocks."""
-    regimes, series, width = lags.shape
-    weights = np.empty((regimes, len(whiteners), series, series + width))
-    for a in range(regimes):
-        for b in range(len(whiteners)):
-            for i in range(series):
-                for k in range(series):
-                    weights[a, b, i, k] = whiteners[b, i, k]
-                for k in range(width):
-                    total = 0.0
-                    for j in range(i + 1):
-                        total += whiteners[b, i, j] * lags[a, j, k]
-                    weights[a, b, i, series + k] = -total
-    return weights
-
-
-@jit(allocates=False, fastmath={"contract"})
-def _whiten(weights: Floats, stacked: Floats, white: Floats) -> None:
-    for i in range(len(white)):
-        for t in range(white.shape[1]):
-            white[i, t] = 0.0
-        for k in range(len(stacked)):
-            weight = weights[i, k]
-            for t in range(white.shape[1]):
-                white[i, t] += weight * stacked[k, t]
-
-
-@jit(allocates=False, fastmath={"contract"})
-def _whiten_means(weights: Floats, means: Floats, parts: Floats) -> None:
-    """What each regime's mean, at each lag, takes from the unit shocks."""
-    lags, regimes, eras, series = parts.shape
-    for lag in range(lags):
-        for regime in range(regimes):
-            for era in range(eras):
-                for i in range(series):
-                    total = 0.0
-                    for k in range(series):
-                        total += weights[i, lag * series + k] * means[regime, era, k]
-                    parts[lag, regime, era, i] = total
-
-
-@jit(inline=True, allocates=False, fastmath={"contract"})
-def _subtract_squares(sample: Sample, work: Workspace, history: int, logs: Floats) -> None:
-    """Take half the squared shocks of one history of regimes from its log densities."""
-    white, parts, regimes = work.white, work.parts, work.regimes[history]
-    for stretch in range(len(sample.stretches) - 1):
-        start, stop = sample.stretches[stretch], sample.stretches[stretch + 1]
-        for i in range(len(white)):
-            offset = 0.0
-            for lag in range(len(parts)):
-                offset += parts[lag, regimes[lag], sample.eras[start - np.uint64(lag)], i]
-            for t in range(start, stop):
-                shock = white[i, t] - offset
-                logs[t] -= 0.5 * shock * shock
-
-
-@jit(allocates=False, fastmath={"contract"})
-def _fill_densities(sample: Sample, work: Workspace, means: Floats, weights: Floats) -> None:
-    regimes, volatilities, periods = sample.ruled_out.shape
-    densities, peaks = work.densities, work.peaks
-    for t in range(periods):
-        peaks[t] = -math.inf
+    regimes, volatilities, series, width = weights.shape
     for a in range(regimes):
         for b in range(volatilities):
-            _whiten(weights[a, b], sample.stacked, work.white)
-            _whiten_means(weights[a, b], means, work.parts)
-            constant = log_determinant(weights[a, b]) - 0.5 * means.shape[2] * math.log(2 * math.pi)
-            for history in range(a, len(densities) // volatilities, regimes):
-                logs = densities[history * volatilities + b]
-                for t in range(periods):
-                    logs[t] = constant
-                _subtract_squares(sample, work, history, logs)
-                for t in range(periods):
-                    value = logs[t] * sample.used[t] + sample.ruled_out[a, b, t]
-                    logs[t] = value
-                    peaks[t] = value if value > peaks[t] else peaks[t]
-    for state in range(len(densities)):
-        for t in range(periods):
-            relative = densities[state, t] - peaks[t]
-            densities[state, t] = exp(relative if relative > _FLOOR else _FLOOR)
+            for i in range(series):
+                for k in range(width):
+                    total = whiteners[b, i, k] if k < series else 0.0
+                    for j in range(0 if k < series else i + 1):
+                        total -= whiteners[b, i, j] * lags[a, j, k - series]
+                    weights[a, b, i, k] = total
 
 
-@jit(allocates=False, fastmath={"contract", "reassoc"})
-def _recurse(work: Workspace) -> None:
-    """Update the prediction in row 0 of `filtered`, then predict and update every later row."""
-    filtered, merged, steps = work.filtered, work.merged, work.steps
-    periods, states = filtered.shape
-    width = np.uint64(len(merged))
-    for t in range(periods):
-        total = 0.0
-        for x in range(states):
-            filtered[t, x] *= work.densities[x, t]
-        for x in range(states):
-            total += filtered[t, x]
-        work.totals[t] = total
-        if t + 1 == periods:
-            break
-        scale = 1.0 / total
-        for i in range(width):
-            merged[i] = filtered[t, i] * scale
-        for first in range(width, np.uint64(states), width):
-            for i in range(width):
-                merged[i] += filtered[t, first + i] * scale
-        for x in range(states):
-            filtered[t + 1, x] = merged[work.sources[x]] * steps[0, x]
-        for b in range(1, len(steps)):
-            for x in range(states):
-                filtered[t + 1, x] += merged[work.sources[x] + np.uint64(b)] * steps[b, x]
+@long_loops
+def whiten(weights: Floats, stacked: Floats, white: Floats) -> None:
+    """Put one row of `weights` times the `stacked` data in `white`."""
+    last = len(stacked) - 1
+    for t in range(stacked.shape[1]):
+        white[t] = 0.0
+    for k in range(0, last + 1, 3):  # three rows a pass; those past the last get no weight
+        j, m = min(k + 1, last), min(k + 2, last)
+        first, second, third = weights[k], weights[j] * (k < j), weights[m] * (j < m)
+        for t in range(stacked.shape[1]):
+            white[t] += first * stacked[k, t] + second * stacked[j, t] + third * stacked[m, t]
 
 
-@jit
-def filter_forward(sample: Sample, state: State, work: Workspace, weights: Floats) -> None:
-    """Fill `work`. The log likelihood is then the sum of its peaks and its totals' logs."""
-    regimes, volatilities, _ = sample.ruled_out.shape
-    first, second = ergodic(state.transitions), ergodic(state.volatility_transitions)
-    for x in range(work.filtered.shape[1]):
-        history, b = x // volatilities, x % volatilities
-        a, before = history % regimes, history // regimes % regimes
+@short_loops
+def whiten_means(weights: Floats, means: Floats, parts: Floats) -> None:
+    """What each regime's mean, at each date, takes from the shock of one row of `weights`."""
+    (dates, regimes, eras), series = parts.shape, means.shape[2]
+    for lag in range(dates):
+        for regime in range(regimes):
+            for era in range(eras):
+                total = 0.0
+                for k in range(series):
+                    total += weights[np.uint64(lag * series + k)] * means[regime, era, k]
+                parts[lag, regime, era] = total
+
+
+@short_loops
+def fill_offsets(
+    parts: Floats, histories: Subscripts, a: int, eras: Integers, stretches: Subscripts,
+    offsets: Floats,
+) -> None:  # fmt: skip
+    """Sum `parts` over the dates, for each stretch and each history that ends in regime `a`."""
+    for stretch in range(len(stretches) - 1):
+        for history in range(np.uint64(a), np.uint64(len(histories)), np.uint64(parts.shape[1])):
+            total = 0.0
+            for lag in range(len(parts)):
+                era = np.uint64(eras[stretches[stretch] - np.uint64(lag)])
+                total += parts[lag, histories[history, lag], era]
+            offsets[history, stretch] = total
+
+
+@long_loops
+def add_squares(
+    white: Floats, offsets: Floats, stretches: Subscripts, is_first: bool, squares: Floats
+) -> None:
+    """Add one shock's squares for one state, from period p on."""
+    for stretch in range(len(stretches) - 1):
+        offset = offsets[stretch]
+        for t in range(stretches[stretch], stretches[stretch + 1]):
+            squares[t] = (0.0 if is_first else squares[t]) + (white[t] - offset) ** 2
+
+
+@long_loops
+def take_logs(
+    constant: float,
+    used: Floats,
+    precisions: Floats,
+    ruled_out: Floats,
+    logs: Floats,
+    peaks: Floats,
+) -> None:
+    """Turn one state's squares into log densities, less the terms that all states share."""
+    for t in range(len(logs)):
+        value = ruled_out[t] + (constant - 0.5 * precisions[t] * logs[t] if used[t] else 0.0)
+        logs[t] = value
+        peaks[t] = value if value > peaks[t] else peaks[t]
+
+
+@jit(allocates=False, fastmath={"contract"})
+def exponentiate(densities: Floats, peaks: Floats) -> None:
+    """Turn log densities into densities over each period's peak."""
+    for x in range(len(densities)):
+        for t in range(len(peaks)):
+            relative = densities[x, t] - peaks[t]
+            densities[x, t] = exp(relative if relative > _FLOOR else _FLOOR)
+
+
+@short_loops
+def filter_forward(
+    densities: Floats, laws: Floats, moves: Floats, switches: Floats,
+    filtered: Floats, totals: Floats, merged: Floats,
+) -> None:  # fmt: skip
+    """Fill `filtered` and `totals`, from the chains' first `laws` and their transitions."""
+    (periods, states), regimes, volatilities = filtered.shape, moves.shape[1], len(switches)
+    half, total = states // regimes, 0.0
+    for x in range(states):
         # Regimes before the sample enter no density, so they may as well all be 0.
-        work.filtered[0, x] = first[a] * second[b] if history < regimes else 0.0
-        for previous in range(volatilities):
-            step = state.volatility_transitions[previous, b]
-            work.steps[previous, x] = state.transitions[before, a] * step
-    _fill_densities(sample, work, state.means, weights)
-    _recurse(work)
+        a = x // volatilities
+        first = laws[0, a] * laws[1, x % volatilities] if a < regimes else 0.0
+        filtered[0, x] = first * densities[x, 0]
+        total += filtered[0, x]
+    totals[0] = total
+    is_usual, far = regimes == 2 and volatilities == 2, min(volatilities - 1, 1)
+    stay, rise, fall, hold = switches[0, 0], switches[0, far], switches[far, 0], switches[far, far]
+    for before in range(periods - 1):
+        t, scale, total = before + 1, 1.0 / total, 0.0
+        old, new, move = filtered[before], filtered[t], moves[t if len(moves) > 1 else 0]
+        if is_usual:  # unrolled
+            for known in range(half >> 1):
+                y, x = np.uint64(2 * known), np.uint64(4 * known)
+                z, one, two, three = y + np.uint64(half), np.uint64(1), np.uint64(2), np.uint64(3)
+                was_calm, was_high = (
+                    (old[y] + old[z]) * scale,
+                    (old[y + one] + old[z + one]) * scale,
+                )
+                calm = was_calm * stay + was_high * fall
+                volatile = was_calm * rise + was_high * hold
+                low, high = move[known & 1, 0], move[known & 1, 1]
+                w0, w1 = calm * low * densities[x, t], volatile * low * densities[x + one, t]
+                w2, w3 = (
+                    calm * high * densities[x + two, t],
+                    volatile * high * densities[x + three, t],
+                )
+                new[x], new[x + one], new[x + two], new[x + three] = w0, w1, w2, w3
+                total += (w0 + w1) + (w2 + w3)
+        else:
+            for y in range(half):  # sum out the oldest regime
+                mass = 0.0
+                for oldest in range(regimes):
+                    mass += old[np.uint64(oldest * half + y)]
+                merged[y] = mass * scale
+            last = 0
+            for known in range(half // volatilities):
+                for b in range(volatilities):
+                    mass = 0.0
+                    for was in range(volatilities):
+                        mass += merged[np.uint64(known * volatilities + was)] * switches[was, b]
+                    for a in range(regimes):
+                        x = np.uint64((known * regimes + a) * volatilities + b)
+                        new[x] = mass * move[np.uint64(last), a] * densities[x, t]
+                        total += new[x]
+                last = last + 1 if last + 1 < regimes else 0
+        totals[t] = total
 
 
-@jit(allocates=False)
-def sample_backward(state: State, work: Workspace, uniforms: Floats, paths: Integers) -> None:
+@short_loops
+def sample_backward(
+    filtered: Floats, totals: Floats, switches: Floats, regimes: int, uniforms: Floats,
+    paths: Integers,
+) -> None:  # fmt: skip
     """Draw both `paths` from the filtered laws, with one uniform number a period."""
-    filtered, switches = work.filtered, state.volatility_transitions
-    regimes, volatilities = len(state.transitions), len(switches)
-    last, stride = len(filtered) - 1, len(work.merged) // volatilities
-    x, rest = 0, uniforms[last] * work.totals[last]
-    while x + 1 < filtered.shape[1] and rest >= filtered[last, x]:
+    (periods, states), volatilities = filtered.shape, len(switches)
+    last, stride = periods - 1, states // regimes // volatilities
+    x, rest = 0, uniforms[last] * totals[last]
+    while x + 1 < states and rest >= filtered[last, x]:
         rest -= filtered[last, x]
         x += 1
     history, volatility = x // volatilities, x % volatilities
     for t in range(last, -1, -1):
-        paths[0, t], paths[1, t] = history % regimes, volatility
+        # The state at t holds s_{t-1}, so only the volatility chain's step is left to weigh.
+        known = history >> 1 if regimes == 2 else history // regimes
+        paths[0, t], paths[1, t] = history - known * regimes, volatility
         if t == 0:
             break
-        # The state at t holds s_{t-1}, so only the volatility chain's step is left to weigh.
-        known, after, total = history // regimes, volatility, 0.0
+        old, after, total = filtered[t - 1], np.uint64(volatility), 0.0
+        if regimes == 2 and volatilities == 2:  # unrolled, and without a branch to mispredict
+            y, z = 2 * known, 2 * (stride + known)
+            first = old[y] * switches[0, after]
+            second = first + old[y + 1] * switches[1, after]
+            third = second + old[z] * switches[0, after]
+            rest = uniforms[t - 1] * (third + old[z + 1] * switches[1, after])
+            pick = int(rest >= first) + int(rest >= second) + int(rest >= third)
+            history, volatility = (pick >> 1) * stride + known, pick & 1
+            continue
         for oldest in range(regimes):
             for b in range(volatilities):
-                x = (oldest * stride + known) * volatilities + b
-                total += filtered[t - 1, x] * switches[b, after]
+                total += old[(oldest * stride + known) * volatilities + b] * switches[b, after]
         rest = uniforms[t - 1] * total
         for oldest in range(regimes):
             for b in range(volatilities):
-                x = (oldest * stride + known) * volatilities + b
-                weight = filtered[t - 1, x] * switches[b, after]
+                weight = old[(oldest * stride + known) * volatilities + b] * switches[b, after]
                 if rest >= 0.0 and weight > 0.0:
                     history, volatility = oldest * stride + known, b
                 rest -= weight

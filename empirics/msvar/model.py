@@ -8,25 +8,26 @@ from typing import Any, Literal
 
 import numpy as np
 
-from empirics.msvar.chains import Progress, Sampler, require_filter_memory, run_chains
+from empirics.msvar.chains import Progress, Sampler, run_chains
 from empirics.msvar.checks import (
     as_frame,
     check_values,
     check_variation,
     describe_sample,
     read_path,
+    read_regressors,
 )
-from empirics.msvar.filtering import filter_forward, shock_weights
 from empirics.msvar.fit_warnings import warn_about
-from empirics.msvar.layout import Sample, State, make_sample, make_workspace
-from empirics.msvar.parameters import Parameters, side_by_side
+from empirics.msvar.layout import make_sample
+from empirics.msvar.likelihood import Filter
+from empirics.msvar.parameters import Parameters, extras_of
 from empirics.msvar.posterior import Posterior
-from empirics.msvar.prior import Prior, prior_arrays, scaling
-from empirics.msvar.specification import BLOCKS, specify, whole_number
+from empirics.msvar.prior import Prior, prior_arrays, scaling, standardised
+from empirics.msvar.specification import BLOCKS, Form, Shocks, check_choice, specify, whole_number
 from empirics.msvar.staged import classify, starting_paths
 from stockout import InputError, StockoutWarning
 from stockout.arrays import Floats, Integers
-from stockout.errors import suggest
+from stockout.display import notebook_progress
 
 Method = Literal["joint", "staged", "fixed"]
 _Paths = list[Integers | None]  # for each chain its path, or None where that is to be sampled
@@ -41,19 +42,28 @@ class MSVAR:
     Parameters
     ----------
     data : DataFrame or array
-        One column a series, one row a period.
+        One column a series, one row a period. Rows are sorted by an index of dates.
     lags : int, default 1
         p, from 0.
     regimes, volatility_regimes : int, default 2
         How many values s and v take, from 1 to 10.
     switching : sequence of str, default ("means", "lags", "covariance")
-        What differs between regimes.
+        What differs between regimes. "exogenous" may be added, for those series' effects.
     order_by : str, optional
         The series whose mean rises from regime 0 up; by default the first.
     breaks : sequence of dates, default ()
         The first periods of new eras, each with means of its own.
     mask : sequence, default ()
         Dates, years or ranges that are left out, together with the p periods after them.
+    form : {"mean", "intercept"}, default "mean"
+        "intercept" is y_t = mu[s_t, era_t] + Phi_1[s_t] y_{t-1} + ... + e_t, whose filter does not
+        grow with the lags.
+    shocks : {"normal", "student-t"}, default "normal"
+        Student's shocks have fat tails, whose degrees of freedom are estimated.
+    exogenous : DataFrame or array, optional
+        Series x_t, whose effect B x_t is added to mu. They are aligned on the data's index.
+    covariates : DataFrame or array, optional
+        Series whose value in one period sets the probabilities of s in the next.
 
     Examples
     --------
@@ -77,9 +87,26 @@ class MSVAR:
         order_by: str | None = None,
         breaks: Sequence[Any] = (),
         mask: Sequence[Any] = (),
+        form: Form = "mean",
+        shocks: Shocks = "normal",
+        exogenous: Any = None,
+        covariates: Any = None,
     ) -> None:
-        frame, counts = as_frame(data), (regimes, volatility_regimes)
-        self._model = specify(frame, lags, counts, switching, order_by, breaks, mask)
+        frame, self._rows = as_frame(data)
+        self._model = specify(
+            frame,
+            lags,
+            regimes=regimes,
+            volatility_regimes=volatility_regimes,
+            switching=switching,
+            order_by=order_by,
+            breaks=breaks,
+            mask=mask,
+            form=form,
+            shocks=shocks,
+            exogenous=read_regressors(exogenous, frame.index, self._rows, "exogenous"),
+            covariates=read_regressors(covariates, frame.index, self._rows, "covariates"),
+        )
         self._values: Floats = frame.to_numpy()
         check_values(self._values, self._model)
 
@@ -127,7 +154,8 @@ class MSVAR:
         workers : int, optional
             The most threads to use; by default the cores. The draws do not depend on it.
         progress : callable, optional
-            Called now and then with the sweeps done and the sweeps in all.
+            Called now and then with the sweeps done and the sweeps in all. Without it, a
+            notebook shows a bar.
 
         Returns
         -------
@@ -141,23 +169,27 @@ class MSVAR:
         root = np.random.SeedSequence(whole_number("seed", seed, 0))
         seeds = root.spawn(whole_number("chains", chains, 1, 1000))
         workers = whole_number("workers", (os.cpu_count() or 1) if workers is None else workers, 1)
-        _choice("initial", initial, ("data", "random"))
+        check_choice("initial", initial, ("data", "random"))
         if not isinstance(prior, Prior | None):
             raise InputError("prior must be a Prior, such as Prior(lag_sd=0.5) or Prior.flat()")
         check_variation(self._values, model)
         known, smoothed = self._known_paths(method, regime_path, volatility_path)
         prior = self._checked_prior(prior, known, method)
-        center, scale = scaling(prior, self._values[~model.masked])
         sampler = self._sampler(prior, known, is_ordered=regime_path is None)
+        progress = progress or notebook_progress("Sweeps")
         records = run_chains(sampler, seeds, sweeps, workers, initial == "random", progress)
+        found, extras = sampler.in_data_units(records.parameters)
+        last = self._values[len(self._values) - model.lags :]
         posterior = Posterior(
             model,
             method,
             prior,
-            sampler.in_data_units(records.parameters, center, scale),
+            found,
             records,
             smoothed,
-            self._values[len(self._values) - model.lags :].copy(),
+            last,
+            values=self._values,
+            extra_draws=extras,
         )
         warn_about(posterior, model, is_ordered=regime_path is None)
         return posterior
@@ -176,61 +208,64 @@ class MSVAR:
             The log density of the periods that are used.
         """
         model, series = self._model, len(self._model.names)
-        wanted = {
-            "means": (model.regimes, int(model.eras[-1]) + 1, series),
+        wanted = model.extra_shapes | {
+            "means": (model.regimes, len(model.era_starts), series),
             "lags": (model.regimes, model.lags, series, series),
             "covariances": (model.volatility_regimes, series, series),
         }
+        extras = extras_of(parameters)
+        for name in extras.keys() ^ model.extra_shapes.keys():
+            raise InputError(f"this model {'has no' if name in extras else 'needs'} {name}")
         for name, shape in wanted.items():
-            if (given := getattr(parameters, name).shape) != shape:
+            if (given := np.shape(getattr(parameters, name))) != shape:
                 raise InputError(f"{name} has the shape {given}, but this model needs {shape}")
-        if model.mean_groups == 1 and np.ptp(parameters.means, axis=0).any():
-            raise InputError("the means differ between regimes, but this model's do not switch")
-        state = State(
-            np.empty(0),
-            parameters.means,
-            side_by_side(parameters.lags),
-            np.linalg.inv(np.linalg.cholesky(parameters.covariances)),
-            parameters.transitions,
-            parameters.volatility_transitions,
-            np.empty((2, 0), dtype=np.int64),
-        )
-        sample = self._unscaled
-        work = make_workspace(sample, series, model.states)
-        filter_forward(sample, state, work, shock_weights(state.lags, state.whiteners))
-        return float(np.log(work.totals).sum() + work.peaks.sum())
+        for name, groups in (("means", model.mean_groups), ("exogenous", model.exogenous_groups)):
+            if groups == 1 and name in wanted and np.ptp(getattr(parameters, name), axis=0).any():
+                raise InputError(
+                    f"the {name} differ between regimes, but this model's do not switch"
+                )
+        return float(next(self._filter.run(parameters.as_draws(), extras))[0].sum())
 
     @cached_property
-    def _unscaled(self) -> Sample:
-        require_filter_memory(self._model, self._model.states)
-        return self._sample(np.where(self._model.masked[:, None], 0.0, self._values), [None, None])
+    def _filter(self) -> Filter:
+        return Filter(self._model, self._values)
+
+    def _head(self, periods: int) -> "MSVAR":
+        """The same model on the first `periods` alone."""
+        shorter = object.__new__(MSVAR)
+        shorter._model, shorter._values = self._model.head(periods), self._values[:periods]
+        shorter._rows = np.arange(periods)
+        return shorter
 
     def _standardised(self, prior: Prior) -> Floats:
         center, scale = scaling(prior, self._values[~self._model.masked])
         return np.where(self._model.masked[:, None], 0.0, (self._values - center) / scale)
 
-    def _sample(self, values: Floats, known: _Paths) -> Sample:
-        model = self._model
-        ruled_out = np.zeros((model.regimes, model.volatility_regimes, len(values)))
-        for labels, path in zip(np.indices(ruled_out.shape)[:2], known, strict=True):
-            if path is not None:
-                ruled_out[labels != path] = -1e300
-        return make_sample(values, model.used.astype(float), model.eras, model.lags, ruled_out)
+    def _to_classify(self) -> Floats:
+        """The standardised series, less their projection on the exogenous ones."""
+        values, others = (
+            self._standardised(Prior()),
+            standardised(self._model.exogenous, self._model),
+        )
+        return values - others @ np.linalg.lstsq(others, values)[0]
 
     def _sampler(self, prior: Prior, known: _Paths, *, is_ordered: bool = True) -> Sampler:
         model, values = self._model, self._standardised(prior)
         sampled = known[0] is None, known[1] is None
         arrays = prior_arrays(prior, model, values, is_ordered=is_ordered, sampled=sampled)
-        starts = starting_paths(self._standardised(Prior()), model)
+        starts = starting_paths(self._to_classify(), model)
         paths = [start if path is None else path for start, path in zip(starts, known, strict=True)]
-        return Sampler(model, self._sample(values, known), arrays, np.array(paths))
+        units = scaling(prior, self._values[~model.masked])
+        return Sampler(
+            model, make_sample(values, model, known), prior, arrays, np.array(paths), *units
+        )
 
     def _known_paths(
         self, method: str, regime_path: Any, volatility_path: Any
     ) -> tuple[_Paths, list[Floats] | None]:
         """The paths that are not sampled, and the staged method's smoothed probabilities."""
         model = self._model
-        _choice("method", method, ("joint", "staged", "fixed"))
+        check_choice("method", method, ("joint", "staged", "fixed"))
         if (method == "fixed") == (regime_path is None and volatility_path is None):
             raise InputError(
                 "the method 'fixed', and no other, takes a regime path, a volatility path or both"
@@ -238,7 +273,7 @@ class MSVAR:
         if method == "staged":
             if model.regimes > model.mean_groups:
                 raise InputError("the staged method classifies periods by their means; switch them")
-            paths, smoothed = classify(self._standardised(Prior()), model)
+            paths, smoothed = classify(self._to_classify(), model)
             return list(paths), smoothed
         known: _Paths = []
         for path, names, what in (
@@ -247,7 +282,7 @@ class MSVAR:
         ):
             if path is None and len(names) == 1:
                 path = np.zeros(len(model.index), dtype=np.int64)
-            known.append(None if path is None else read_path(path, names, model, what))
+            known.append(None if path is None else read_path(path, names, model, self._rows, what))
         return known, None
 
     def _checked_prior(self, prior: Prior | None, known: _Paths, method: str) -> Prior:
@@ -278,8 +313,3 @@ class MSVAR:
             message = f"the informative prior is used in place of the flat one, as {obstacle}"
             warnings.warn(message, StockoutWarning, stacklevel=3)
         return Prior() if obstacle else Prior.flat()
-
-
-def _choice(name: str, value: Any, choices: Sequence[str]) -> None:
-    if value not in choices:
-        raise InputError(f"unknown {name} '{value}'; {suggest(str(value), choices)}")

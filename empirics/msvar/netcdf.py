@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from empirics.msvar.parameters import Draws
 from empirics.msvar.specification import Specification
 from stockout import InputError, __version__
+from stockout.arrays import Floats
 
 
 def parameter_axes(model: Specification) -> dict[str, dict[str, Sequence[Any]]]:
-    """For each array of `Draws`, the names and labels of its axes after chain and draw."""
+    """For each array of draws, the names and labels of its axes after chain and draw."""
     regimes, volatilities, series = model.regime_names, model.volatility_names, model.names
     lags = list(range(1, model.lags + 1))
     return {
@@ -23,6 +23,13 @@ def parameter_axes(model: Specification) -> dict[str, dict[str, Sequence[Any]]]:
         "covariances": {"volatility": volatilities, "equation": series, "series": series},
         "transitions": {"regime": regimes, "next_regime": regimes},
         "volatility_transitions": {"volatility": volatilities, "next_volatility": volatilities},
+        "exogenous": {"regime": regimes, "equation": series, "regressor": list(model.exogenous)},
+        "transition_slopes": {
+            "regime": regimes,
+            "next_regime": regimes,
+            "covariate": list(model.covariates),
+        },
+        "shock_degrees": {},
     }
 
 
@@ -35,16 +42,17 @@ def check_destination(path: Path) -> None:
         raise InputError(f"{path}: cannot write a file there; choose another path")
 
 
-def write_netcdf(path: Path, draws: Draws, model: Specification, method: str) -> None:
+def write_netcdf(path: Path, draws: dict[str, Floats], model: Specification, method: str) -> None:
     """Write the file whole or not at all. Arrays without a free parameter are left out."""
     check_destination(path)
     import xarray
 
-    chains, count = draws.means.shape[:2]
+    chains, count = draws["means"].shape[:2]
     leading = {"chain": np.arange(chains), "draw": np.arange(count)}
+    axes = parameter_axes(model)
     variables = {
-        name: xarray.DataArray(array, leading | labels, dims=[*leading, *labels])
-        for (name, labels), array in zip(parameter_axes(model).items(), draws, strict=True)
+        name: xarray.DataArray(array, leading | axes[name], dims=[*leading, *axes[name]])
+        for name, array in draws.items()
         if array.size and not (name.endswith("transitions") and array.shape[-1] == 1)
     }
     about = {"inference_library": "stockout", "inference_library_version": __version__}

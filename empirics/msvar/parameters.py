@@ -9,19 +9,18 @@ from numpy.typing import ArrayLike
 from stockout import InputError
 from stockout.arrays import Floats
 
+Extras = dict[str, Floats]
+"""Of "exogenous", "transition_slopes" and "shock_degrees", those that a model has."""
+
 
 class Draws(NamedTuple):
-    """The arrays of `Parameters`, each with the same leading axes, such as chain and draw."""
+    """The five main arrays of `Parameters`, with the same leading axes, such as chain and draw."""
 
     means: Floats
     lags: Floats
     covariances: Floats
     transitions: Floats
     volatility_transitions: Floats
-
-    def thinned(self, rows: np.ndarray | slice) -> "Draws":
-        """These rows of the first axis."""
-        return Draws(*(array[rows] for array in self))
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -31,13 +30,22 @@ class Parameters:
     Parameters
     ----------
     means : array
-        mu, by (regime, era, series), or by (regime, series) without breaks.
+        mu, by (regime, era, series), or by (regime, series) without breaks. In the intercept form
+        these are the intercepts.
     covariances : array
         Sigma, by (volatility regime, series, series), or one matrix.
     lags : array, optional
         Phi, by (regime, lag, equation, series); without the first axis all regimes share them.
     transitions, volatility_transitions : array, default [[1]]
-        P and Q, the probabilities of a move in one period, with rows "from".
+        P and Q, the probabilities of a move in one period, with rows "from". With covariates, P
+        holds where they are at their sample means.
+    exogenous : array, optional
+        B, by (regime, series, exogenous series); without the first axis all regimes share it.
+    transition_slopes : array, optional
+        gamma, by (from, to, covariate): what one unit of a covariate adds to the log weight of a
+        move.
+    shock_degrees : float, optional
+        nu, above 2, for Student's shocks. Sigma is still their covariance.
     """
 
     means: Floats
@@ -45,6 +53,9 @@ class Parameters:
     covariances: Floats
     transitions: Floats
     volatility_transitions: Floats
+    exogenous: Floats | None = None
+    transition_slopes: Floats | None = None
+    shock_degrees: float | None = None
 
     def __init__(
         self,
@@ -54,6 +65,9 @@ class Parameters:
         lags: ArrayLike | None = None,
         transitions: ArrayLike = ((1.0,),),
         volatility_transitions: ArrayLike = ((1.0,),),
+        exogenous: ArrayLike | None = None,
+        transition_slopes: ArrayLike | None = None,
+        shock_degrees: float | None = None,
     ) -> None:
         mu, sigma = _numbers("means", means, 2, 3), _numbers("covariances", covariances, 2, 3)
         mu = mu if mu.ndim == 3 else mu[:, None]
@@ -70,6 +84,18 @@ class Parameters:
             "transitions": (first, (regimes, regimes)),
             "volatility_transitions": (second, (len(sigma), len(sigma))),
         }
+        if exogenous is not None:
+            effects = _numbers("exogenous", exogenous, 2, 3)
+            effects = effects if effects.ndim == 3 else np.repeat(effects[None], regimes, axis=0)
+            shapes["exogenous"] = effects, (regimes, series, effects.shape[-1])
+        if transition_slopes is not None:
+            slopes = _numbers("transition_slopes", transition_slopes, 3, 3)
+            shapes["transition_slopes"] = slopes, (regimes, regimes, slopes.shape[-1])
+        if shock_degrees is not None:
+            degrees = float(_numbers("shock_degrees", shock_degrees, 0, 0))
+            if degrees <= 2:
+                raise InputError("shock_degrees must be above 2, or the shocks have no covariance")
+            object.__setattr__(self, "shock_degrees", degrees)
         for name, (array, shape) in shapes.items():
             if array.shape != shape or not (array.size or name == "lags"):
                 raise InputError(f"{name} has the shape {array.shape}, but needs {shape}")
@@ -87,6 +113,22 @@ class Parameters:
             The five arrays, each with a leading axis of length 1.
         """
         return Draws(*(getattr(self, name)[None] for name in Draws._fields))
+
+
+def extras_of(parameters: Parameters) -> Extras:
+    """The optional parameters that were given, as stacks of one draw."""
+    names = ("exogenous", "transition_slopes", "shock_degrees")
+    given = {name: getattr(parameters, name) for name in names}
+    return {name: np.array([value]) for name, value in given.items() if value is not None}
+
+
+def tilted(transitions: Floats, slopes: Floats, covariates: Floats) -> Floats:
+    """P_t by (..., period, from, to), for centred `covariates` by (period, covariate)."""
+    logs = np.moveaxis(slopes @ covariates.T, -1, -3)
+    weights = (
+        transitions[..., None, :, :] * np.exp(logs - logs.max(axis=-1, keepdims=True)) + 1e-300
+    )
+    return np.ascontiguousarray(weights / weights.sum(axis=-1, keepdims=True))
 
 
 def _numbers(name: str, values: ArrayLike, fewest: int, most: int) -> Floats:

@@ -3,6 +3,7 @@
 from typing import Annotated, Any, Self
 
 import numpy as np
+import pandas as pd
 from pydantic import Field
 
 from empirics.msvar.layout import PriorArrays
@@ -46,6 +47,21 @@ class Prior(Settings):
     )
     volatility_persistence: tuple[_Weight, _Weight] = setting(
         _PERSISTENT, "those weights for every volatility regime"
+    )
+    exogenous_sd: float = setting(
+        2.0,
+        "the sd of the effect on series i of one sd of an exogenous series, over d_i",
+        ge=1e-6,
+        le=1e6,
+    )
+    slope_sd: float = setting(
+        1.0,
+        "the sd of the effect of one sd of a covariate on the log odds of a move",
+        ge=1e-6,
+        le=100,
+    )
+    shock_degrees_mean: float = setting(
+        10.0, "the mean of Student's nu, where nu - 2 has a gamma law of shape 2", gt=2, le=1e4
     )
 
     @classmethod
@@ -108,6 +124,18 @@ def scaling(prior: Prior, values: Floats) -> tuple[Floats, Floats]:
     return center, values.std(axis=0, ddof=1) if prior.scale is None else np.array(prior.scale)
 
 
+def spread_of(regressors: pd.DataFrame, model: Specification) -> tuple[Floats, Floats]:
+    """The means and standard deviations of exogenous series or covariates, outside the mask."""
+    seen = regressors.to_numpy()[~model.masked]
+    return seen.mean(axis=0), seen.std(axis=0, ddof=1)
+
+
+def standardised(regressors: pd.DataFrame, model: Specification) -> Floats:
+    """Exogenous series in standard deviations from their means; 0 where masked."""
+    center, scale = spread_of(regressors, model)
+    return np.where(model.masked[:, None], 0.0, (regressors.to_numpy() - center) / scale)
+
+
 def prior_arrays(
     prior: Prior,
     model: Specification,
@@ -119,12 +147,17 @@ def prior_arrays(
     """The prior of the standardised `values`. `sampled` says which chains' paths are drawn."""
     series, own = len(model.names), np.eye(len(model.names))
     decay = np.arange(1.0, model.lags + 1) ** -prior.lag_decay
-    shocks = _residual_sds(values, model) if prior.scale is None else np.ones(series)
+    shocks = np.ones(series)
+    if prior.scale is None:
+        shocks = own_residuals(values, model).std(
+            axis=0, ddof=model.lags + model.exogenous.shape[1] + 1
+        )
+    spreads = shocks if model.form == "intercept" else np.ones(series)
     cross = prior.cross_lag * shocks[:, None] / shocks
     lag_sds = prior.lag_sd * np.kron(decay, np.where(own, 1.0, cross))
     return PriorArrays(
-        _mean_shifts(prior, model, is_ordered),
-        np.full(series, prior.mean_sd**-2),
+        _mean_shifts(prior, model, is_ordered) * spreads,
+        (prior.mean_sd * spreads) ** -2,
         prior.own_lag_mean * np.eye(series, series * model.lags),
         np.ascontiguousarray(lag_sds**-2),
         float(prior.degrees(series)),
@@ -137,15 +170,15 @@ def prior_arrays(
     )
 
 
-def _residual_sds(values: Floats, model: Specification) -> Floats:
-    """r_i, from least squares of each series on a constant and its own p lags."""
-    rows, sds = np.flatnonzero(model.used), []
+def own_residuals(values: Floats, model: Specification) -> Floats:
+    """In the used periods, from least squares of each series on its own lags and exogenous ones."""
+    rows, residuals = np.flatnonzero(model.used), []
+    exogenous = standardised(model.exogenous, model)[rows]
     for column in values.T:
-        own = column[rows[:, None] - np.arange(model.lags + 1)]
+        own = np.hstack([column[rows[:, None] - np.arange(model.lags + 1)], exogenous])
         own -= own.mean(axis=0)
-        residuals = own[:, 0] - own[:, 1:] @ np.linalg.lstsq(own[:, 1:], own[:, 0])[0]
-        sds.append(residuals.std(ddof=own.shape[1]))
-    return np.array(sds)
+        residuals.append(own[:, 0] - own[:, 1:] @ np.linalg.lstsq(own[:, 1:], own[:, 0])[0])
+    return np.array(residuals).T
 
 
 def _mean_shifts(prior: Prior, model: Specification, is_ordered: bool) -> Floats:

@@ -142,7 +142,8 @@ def smooth(densities: Floats, transitions: Floats, weights: Floats, moves: Float
     """
     likelihood = 0.0
     periods, regimes = densities.shape
-    predicted, law = np.empty((periods, regimes)), ergodic(transitions)
+    predicted, law = np.empty((periods, regimes)), np.empty(regimes)
+    ergodic(transitions, regimes, np.empty((regimes, regimes)), law)
     for t in range(periods):
         total = 0.0
         for a in range(regimes):

@@ -11,7 +11,7 @@ from experiments.cli.reading import reads_tables
 from experiments.estimates.macro_options import CyclesOptions, MsvarOptions
 
 _FILES = typer.Argument(metavar="FILE", help="Time series, joined on their dates.")
-_SERIES = "NAME, growth:NAME or ratio:NAME/OTHER; once for each series."
+_SERIES = "NAME, growth:NAME, diff:NAME, log:NAME or ratio:NAME/OTHER; once for each series."
 
 
 @command(estimate, "msvar")

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from empirics import cycles
+from empirics.argument_names import argument
+from empirics.cycles.inputs import warn_if_seasonal
 from empirics.cycles.reference import read_reference
 from empirics.cycles.statistics import check_smoothing
 from empirics.reading import ReadOptions
@@ -54,7 +56,9 @@ def estimate_cycles(
         The peaks and troughs, and the statistics of each series that was named.
     """
     if (starts := chosen.flag_starts) not in (None, "peak", "after-peak"):
-        raise InputError(f"flag_starts must be 'peak' or 'after-peak', but is {starts!r}")
+        raise InputError(
+            f"{argument('flag_starts')} must be 'peak' or 'after-peak', but is {starts!r}"
+        )
     check_smoothing(chosen.smoothing)
     given, reading = listed(files), reading or ReadOptions()
     inputs = identify_files(given, reading) | chosen.identity(omit=_OPTIONAL)
@@ -62,12 +66,19 @@ def estimate_cycles(
     others = [chosen.series] if isinstance(chosen.series, str) else list(chosen.series)
 
     def compute(_: Execution) -> Findings:
-        sources = Sources(given, chosen.date_column, reading)
+        sources = Sources(given, chosen.date_column, reading, chosen.frequency)
         wanted = list(dict.fromkeys([*named.values(), *others]))
         data, reference = join(sources, wanted, chosen.start, chosen.end), None
         if chosen.recessions is not None:
             at_peak = None if starts is None else starts == "peak"
-            reference = read_reference(sources, chosen.recessions, data[chosen.output], at_peak)
+            flags = Sources(given, chosen.date_column, reading) if chosen.frequency else sources
+            reference = read_reference(
+                flags,
+                chosen.recessions,
+                data[chosen.output],
+                at_peak,
+                coarsens=bool(chosen.frequency),
+            )
         own = {role: data[name] for role, name in named.items()}
         return _describe(own, data[list(dict.fromkeys(others))], reference, chosen.smoothing)
 
@@ -84,6 +95,8 @@ def _describe(
 ) -> Findings:
     output = own["output"]
     _check_levels(own, others)
+    for series in [*list(own.values())[1:], *(others[name] for name in others)]:
+        warn_if_seasonal(series)  # the dating checks output
     chronologies = {DATED: cycles.bry_boschan(output)}
     flag = dated = chronologies[DATED].flag(output.index)
     grey, auc = cycles_findings.shade(dated, "dated recessions"), None
@@ -98,6 +111,9 @@ def _describe(
     findings.results |= {"sample": [str(output.index[0]), str(output.index[-1])]}
     findings.results |= {"periods": len(output), "recession_share": dated.mean()}
     findings.results["recession_auc"] = auc
+    flags = {"recession": dated} | ({"reference": flag} if reference else {})
+    table = pd.DataFrame(flags).astype("Int8").rename_axis("date").reset_index()
+    findings.tables["recessions"] = table.astype({"date": str})
     if "inventories" in own:
         growth = 100 * np.log(own["inventories"]).diff().dropna()
         findings += cycles_findings.falls(growth, flag, "growth, %", grey)
@@ -140,6 +156,8 @@ def _about_turns(turns: dict[str, list[str]], index: pd.PeriodIndex) -> list[str
     for kind, dates in turns.items():
         more = ", ..." * (len(dates) > _MOST_DATES_PRINTED)
         summary += [f"The {kind} are {', '.join(dates[:_MOST_DATES_PRINTED])}{more}."] * bool(dates)
+    if turns["peaks"] and turns["peaks"][-1] > max(turns["troughs"], default=""):
+        summary.append(f"The recession after {turns['peaks'][-1]} has no trough yet.")
     return summary
 
 

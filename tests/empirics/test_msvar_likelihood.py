@@ -16,9 +16,9 @@ from benchmarks import hamilton
 from empirics.msvar import MSVAR, Parameters
 from empirics.msvar.algebra import ergodic, is_stable
 from empirics.msvar.dynamics import responses, stationary_covariances
-from empirics.msvar.filtering import exp, filter_forward, sample_backward, shock_weights
-from empirics.msvar.layout import make_state, make_workspace
-from empirics.msvar.parameters import companion, side_by_side
+from empirics.msvar.filtering import exp
+from empirics.msvar.likelihood import Filter
+from empirics.msvar.parameters import Draws, companion, side_by_side
 from stockout import InputError
 
 
@@ -113,19 +113,15 @@ def test_an_outlier_does_not_underflow_the_filter():
     assert MSVAR(y, 1).log_likelihood(parameters) == pytest.approx(expected, rel=1e-12)
 
 
-def test_backward_sampling_draws_paths_with_their_exact_probabilities():
+@pytest.mark.parametrize("volatilities", [2, 3])
+def test_backward_sampling_draws_paths_with_their_exact_probabilities(volatilities):
     rng, count = np.random.default_rng(3), 10_000
-    y, parameters = rng.normal(size=(5, 2)), random_parameters(rng, 2, 2, 2, 2, eras=1)
+    y, parameters = rng.normal(size=(5, 2)), random_parameters(rng, 2, 2, 2, volatilities, eras=1)
     regimes, volatility, logs = path_weights(y, parameters, np.zeros(5, int))
     exact = np.exp(logs - logsumexp(logs))
-    whiteners = np.linalg.inv(np.linalg.cholesky(parameters.covariances))
-    chains = [parameters.transitions, parameters.volatility_transitions]
-    state = make_state([parameters.means, side_by_side(parameters.lags), whiteners, *chains], [[]])
-    sample = MSVAR(y, 2)._unscaled
-    work, paths = make_workspace(sample, 2, 16), np.empty((count, 2, 5), dtype=np.int64)
-    filter_forward(sample, state, work, shock_weights(state.lags, state.whiteners))
-    for path, uniforms in zip(paths, rng.random((count, 5)), strict=True):
-        sample_backward(state, work, uniforms, path)
+    draws = Draws(*(np.repeat(array, count, axis=0) for array in parameters.as_draws()))
+    runs = Filter(MSVAR(y, 2, volatility_regimes=volatilities)._model, y).run(draws, {}, rng)
+    paths = np.array([drawn for *_, drawn in runs])
     for options, drawn, law in (
         (regimes, paths[:, 0], exact.sum(axis=1)),
         (volatility, paths[:, 1, 2:], exact.sum(axis=0)),
@@ -145,13 +141,16 @@ def test_stability_agrees_with_eigenvalues_on_both_sides_of_one(seed, series, or
     radius = np.abs(np.linalg.eigvals(companion(lags))).max()
     for wanted in (1 - gap, 1 + gap):
         scaled = lags * (wanted / radius) ** np.arange(1, order + 1)[:, None, None]
-        assert is_stable(side_by_side(scaled).ravel(), series) == (wanted < 1)
+        assert is_stable(
+            side_by_side(scaled).ravel(), series, np.empty((2, *[order * series] * 2))
+        ) == (wanted < 1)
 
 
 @given(st.integers(0, 999), st.integers(1, 5))
 def test_the_ergodic_law_is_stationary(seed, size):
     transitions = np.random.default_rng(seed).dirichlet(np.ones(size), size)
-    law = ergodic(transitions)
+    law = np.empty(size)
+    ergodic(transitions, size, np.empty((size, size)), law)
     np.testing.assert_allclose([*law @ transitions, law.sum()], [*law, 1], atol=1e-14)
 
 

@@ -1,4 +1,4 @@
-"""The paper's data, against an independent reference calculation and the paper itself."""
+"""The paper's data, against the paper and a separate, model-written sampler and dating."""
 
 import warnings
 
@@ -182,10 +182,9 @@ def test_without_the_file_the_scorecard_asks_for_it(tmp_path):
 def test_the_scorecard_scores_every_claim_about_the_data(data_folder):
     claims = {claim.id: claim for claim in read_claims("inventory")}
     computed = inventory_data.compute(data_folder).results
-    assert computed.keys() == {key for key, claim in claims.items() if claim.needs}
-    table = (
-        score("inventory", dict.fromkeys(claims, 0) | computed).set_index("id").loc[list(computed)]
-    )
+    needed = {key for c in claims.values() if c.needs for key in (c.id, c.fit_id) if key}
+    assert computed.keys() == needed
+    table = score("inventory", dict.fromkeys(claims, 0) | computed).query("id in @needed")
     assert "cause unknown" not in set(table["reason"])
     assert set(table.query("where == 'Table 1'")["verdict"]) == {"reproduced"}
     medians = [
