@@ -205,10 +205,8 @@ def test_shoppers_who_expect_this_town_hardly_panic():
 
 @pytest.mark.slow
 def test_a_cost_shock_that_shoppers_see_coming_does_more_harm():
-    scenario = coarse(cost_shock={"factor": 1.75}, shoppers={"expectations": "town"})
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*is uncertain")
-        results = solve(scenario).results()
+    tables = {"cost_shock": {"factor": 1.75}, "shoppers": {"expectations": "town"}}
+    results = solve(Scenario(numerics={"step": 0.05}, **tables)).results()
     assert results["converged"] and results["best_response_gain"] < 0.05
     assert results["consumer_surplus"] == pytest.approx(-2800, rel=0.05)  # prototype: unconverged
 

@@ -6,18 +6,68 @@ import pytest
 
 import experiments
 from abm import town
-from experiments.models.town import verification
+from equilibrium.town import units
+from experiments.models.town import special_towns, verification
+from experiments.models.town.adapter import ADAPTER
+from experiments.models.town.few_firms import few_firms
 from experiments.verifying.convergence import judge
 
 QUICK = ("--set", "numerics.step=0.1", "--workers", 1, "--json")
 
 
-def test_solve_gives_the_panic_equilibrium_at_the_mean_price(cli):
-    ours = cli("solve", "town-dispersed", *QUICK, "--no-report").results
-    price = ours.pop("mean_price")
-    assert price == pytest.approx(7 + 3 * (1 - 0.3))
-    theirs = cli("solve", "panic", "--set", f"parameters.price={price}", *QUICK, "--no-report")
-    assert ours == theirs.results
+def test_solve_gives_the_towns_limit_and_keeps_the_panic_models_results(cli):
+    ours = cli("solve", "town-dispersed", *QUICK, "--out", "run").results
+    assert ours["mean_price"] == pytest.approx(7 + 3 * (1 - 0.3))
+    price = f"parameters.price={ours['mean_price']}"
+    assert ours["panic"] == cli("solve", "panic", "--set", price, *QUICK, "--no-report").results
+    assert -25 < ours["consumer_surplus"] < -18 and ours["panic"]["consumer_surplus"] < -120
+    cheapest, *_, dearest = ours["availability_by_store"]
+    assert cheapest != dearest and ours["has_limit"]
+
+
+def test_a_sweep_gives_the_towns_own_results():
+    scenario = experiments.load_scenario("town", {"numerics.step": 0.1})
+    points = experiments.sweep(scenario, {"store.delivery_interval": [0.5, 1 / 7]}, workers=1)
+    twice_weekly, daily = points.tables["points"]["consumer_surplus"]
+    assert twice_weekly < -18 and daily > -12
+
+
+def test_solve_says_where_there_is_no_limit(cli):
+    done = cli("solve", "town-one-store", "--set", "store.rule=partial", *QUICK, "--out", "run")
+    run = experiments.open_run("run")
+    assert done.status == 0 and not done.results["has_limit"]
+    assert "no limit" in run.summary[0] and '"whole-order"' in run.warnings[0]
+
+
+def test_simulate_warns_of_a_town_that_cannot_be_supplied(cli):
+    cli(
+        "simulate",
+        "town-calm",
+        "--set",
+        "firms.capacity=0.8",
+        "--agents",
+        500,
+        *QUICK,
+        "--out",
+        "run",
+        "--no-report",
+    )
+    assert "cannot be supplied" in experiments.open_run("run").warnings[0]
+
+
+def test_few_firms_make_most_of_the_spread_under_a_cost_shock_and_little_otherwise():
+    def share(name):
+        solution = town.solve(experiments.load_scenario(name, {"numerics.step": 0.1}))
+        return few_firms(solution, 20_000, 16).results["few_firms_share"]
+
+    assert share("town") < 0.35 and share("town-cost-shock") > 0.6
+
+
+def test_observed_series_are_1_in_normal_times():
+    tables = {"store": {"waves": 4}, "shoppers": {"habitual": 1, "alarmed": 0}}
+    series = ADAPTER.observed_series(town.solve(town.Scenario(**tables)))
+    weekly = series.drop(columns=["start", "end"]).groupby(series.index // 40).mean()
+    assert weekly.shape == (14, 4) and np.allclose(weekly, 1, atol=1e-3)
 
 
 def test_simulate_gives_bands_shortages_a_heat_map_and_a_panel(cli, tmp_path):
@@ -62,11 +112,50 @@ def test_a_sweep_shows_on_shared_draws_that_a_quota_shortens_the_shortage():
 
 
 @pytest.mark.slow
-def test_verify_passes_on_all_three_limits(cli):
-    done = cli("verify", "town", "--workers", 1, "--json", "--no-report")
+def test_verify_passes_on_the_town_and_the_three_special_ones(cli):
+    flags = ("--agents", "2000,20000,200000", "--replications", 24, "--workers", 1, "--json")
+    done = cli("verify", "town", *flags)
     assert done.status == 0 and done.results["passed"]
-    limits_judged = {"consumer_surplus", "rationing_probability", "retailer_profit"}
-    assert limits_judged < done.results["slopes"].keys()
+    own = {"consumer_surplus", "fill_rate", "store_stock", "stockless", "shipments"}
+    special = {"one_store_consumer_surplus", "rationing_probability", "retailer_profit"}
+    assert own | special < done.results["slopes"].keys()
+
+
+def verdicts(solution, ladder, replications, engine="fast", **behaviour):
+    """The town's own statistics, as `verify` judges them."""
+    samples = []
+    for agents in ladder:
+        runs = [
+            verification.measure_town(solution, agents, agents, engine, number, **behaviour)
+            for number in range(replications)
+        ]
+        samples.append({name: np.array([run[name] for run in runs]) for name in runs[0]})
+    statistics = verification.town_statistics(solution)
+    return {item.name: judge(item, ladder, samples, 0) for item in statistics}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["town-dispersed", "town-cost-shock"])
+def test_other_towns_converge_to_their_limits(name):
+    solution = town.solve(experiments.load_scenario(name, {"numerics.step": 0.05}))
+    found = verdicts(solution, (2_000, 20_000, 200_000), 24)
+    assert {item.status for item in found.values()} == {"passed"}
+
+
+class Forgetful(town.Retailer):
+    def order(self, store, week):
+        return max(store.target - store.shelf(week), 0.0)
+
+
+@pytest.mark.slow
+def test_verify_rejects_retailers_who_forget_the_goods_on_their_way():
+    # Goods are on their way at a review only if the lead time exceeds the delivery interval.
+    tables = {"retailers": {"lead_time": 0.75}, "numerics": {"step": 0.1, "horizon": 8}}
+    solution = town.solve(town.Scenario(shock={}, **tables))
+    right = verdicts(solution, (300, 3000), 8)
+    wrong = verdicts(solution, (300, 3000), 8, "simpy", retailer=Forgetful)
+    for name in ("store_stock", "shipments"):
+        assert "bias" in wrong[name].reason and "bias" not in right[name].reason
 
 
 @pytest.mark.slow
@@ -78,19 +167,19 @@ def test_verify_rejects_the_wrong_town(cli):
 
 @pytest.mark.slow
 def test_the_firm_and_retailer_limits_can_fail(monkeypatch):
-    right = verification.calm_market(town.Scenario())
-    wrong, posted = town.solve(right.replace(firms={"capacity": 1.05})), town.units.posted_prices
+    right = special_towns.calm_market(town.Scenario())
+    wrong, posted = town.solve(right.replace(firms={"capacity": 1.05})), units.posted_prices
 
     def too_spread_out(scenario, stores):
         prices, shares = posted(scenario, stores)
         return 2 * prices - prices.mean(), shares
 
-    monkeypatch.setattr(town.units, "posted_prices", too_spread_out)
+    monkeypatch.setattr(units, "posted_prices", too_spread_out)
     ladder, samples = (500, 50_000), []
     for agents in ladder:
-        runs = [verification.measure_market(wrong, agents, 0, "fast", r) for r in range(10)]
+        runs = [special_towns.measure_market(wrong, agents, 0, "fast", r) for r in range(10)]
         samples.append({name: np.array([run[name] for run in runs]) for name in runs[0]})
-    for statistic in verification.market_statistics(town.solve(right)):
+    for statistic in special_towns.market_statistics(town.solve(right)):
         assert "bias" in judge(statistic, ladder, samples, 0).reason
 
 
