@@ -223,7 +223,11 @@ class Limit:
         """The limits of a run's results."""
         is_short = self.columns(self.bin_steps)["fill_rate"] < SHORTAGE_BELOW
         short_steps = np.repeat(is_short, self.bin_steps)[: len(self.edges) - 1].sum()
-        results = self.welfare() | {"shortage_weeks": round(float(short_steps) * self.step, 9)}
+        weeks, welfare = round(float(short_steps) * self.step, 9), self.welfare()
+        first = {
+            name: welfare[name] for name in ("consumer_surplus", "fill_rate", "peak_stockless")
+        }
+        results = first | {"shortage_weeks": weeks} | welfare
         for kind, surplus in self.shoppers[["kind", "consumer_surplus"]].to_numpy():
             results[f"{kind}_surplus"] = surplus
         if len(reviews := self.reviews) > 1:
