@@ -69,7 +69,8 @@ def _shelves(scenario: Scenario, supply: float, unfilled: float, interval: float
     owner, prices, sales, quota, wave = _store_keys(scenario)
     group = shelf_of_store(scenario)
     first, stores = np.unique(group, return_index=True)[1], np.bincount(group)
-    share, wave, waves = np.bincount(group, sales), wave[first], scenario.store.waves
+    share: Floats = np.bincount(group, sales).astype(float)
+    wave, waves = wave[first], scenario.store.waves
     # Rounding keeps equal prices equal, which decides who wins a comparison.
     markup = (np.bincount(group, sales * prices) / share / units.mean_price(scenario)).round(10)
     chains = np.bincount(np.unique(group * len(group) + owner) // len(group)).astype(float)
@@ -222,12 +223,13 @@ def make_households(
         f"numerics.step: the town's limit at a step of {step:g}",
         "use a larger step, a shorter horizon or a shorter shoppers.alarm_weeks",
     )
+    hoarding = np.arange(cells.max()) >= normal.target / step + 1  # clear of a normal purchase
     own = scenario.retailers.quota or math.inf
     public = scenario.quota.units if scenario.quota else math.inf
     hearing, calming = _scare_transitions(scare, step * np.arange(steps + 1.0)) * (scare.share > 0)
     return Households(
         step, shares, cells, *_first_masses(scenario, normal, storage, step, cells.max()),
-        1.0 * (np.arange(cells.max()) >= normal.target / step + 1),  # clear of a normal purchase
+        hoarding.astype(float),
         -math.expm1(-scenario.parameters.exit_rate * step),
         round(policy.step / step), policy.threshold / step,
         np.ascontiguousarray(policy.targets / step), normal.threshold / step, usual[0] / step,

@@ -116,10 +116,11 @@ class Limit:
             "deliveries": means["deliveries"] / self.step,
         }
 
-    def last_fill_rate(self, weeks: float) -> float:
-        """Units got over units ordered, in the last so many `weeks`."""
+    def ending(self, weeks: float) -> tuple[float, float]:
+        """The fill rate and the mean stockless share, over the last so many `weeks`."""
         steps, last = self._by_step(), slice(-round(weeks / self.step), None)
-        return float(_ratio(steps["sales"][last].sum(), steps["ordered"][last].sum()))
+        fill_rate = _ratio(steps["sales"][last].sum(), steps["ordered"][last].sum())
+        return float(fill_rate), float(steps["stockless"][last].mean())
 
     @property
     def bin_steps(self) -> int:
@@ -186,8 +187,8 @@ class Limit:
     def _normal_payoff(self) -> float:
         """That of the same households in normal times on the same grid, whose errors cancel."""
         town, scenario = self.town, self.town.scenario
-        calm = Scenario(
-            parameters=scenario.parameters.replace(store_stock=1e6),
+        calm = Scenario().replace(
+            parameters=scenario.parameters.model_dump() | {"store_stock": 1e6},
             gift=scenario.gift,
             store={"count": 1, "delivery_interval": 1000},
             shoppers={"habitual": 1, "alarmed": 0},

@@ -63,12 +63,12 @@ def _supply_cautions(solution: Solution) -> Iterator[str]:
                 "normal sales to stores that run empty, so the loss grows with the horizon; raise "
                 "firms.capacity or retailers.shelf_target"
             )
-    weeks = max(interval, 1.0)
-    if (fill_rate := solution.limit.last_fill_rate(weeks)) < SHORTAGE_BELOW:
+    fill_rate, stockless = solution.limit.ending(max(interval, 1.0))
+    if fill_rate < SHORTAGE_BELOW or stockless > solution.normal.stockless_share + 0.01:
         yield (
             f"the town is still short in its last week, where shoppers get {fill_rate:.0%} of what "
-            "they order. Welfare assumes normal times from then on, and so understates the loss; "
-            "lengthen numerics.horizon"
+            f"they order and {stockless:.1%} have none. Welfare assumes normal times from then on, "
+            "and so understates the loss; lengthen numerics.horizon"
         )
 
 

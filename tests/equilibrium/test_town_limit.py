@@ -225,6 +225,7 @@ def test_expecting_the_town_includes_a_quota_that_every_chain_sets():
         ({"firms": {"capacity": 0.8}}, ["cannot be supplied", "still short in its last week"]),
         ({"firms": {"capacity": 0.87}, "numerics": {"horizon": 2}}, ["cannot be supplied"]),
         ({"cost_shock": {"factor": 2, "start": 9, "end": 12}}, ["still short in its last week"]),
+        ({"retailers": {"quota": 0.2}}, ["still short in its last week"]),
         ({"firms": {"capacity": 0.95}}, []),
         ({"learning": {}}, ["[learning] has no limit"]),
         (
