@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from stockout.arrays import Floats
-from stockout.jit import jit
+from stockout.subroutine import short_loops
 
 
 class Supply(NamedTuple):
@@ -16,7 +16,7 @@ class Supply(NamedTuple):
     shock_power: float  # theta / eps: an order over the largest is below x with chance x to this
 
 
-@jit(allocates=False)
+@short_loops
 def ship(supply: Supply, review: int, order: float) -> tuple[float, float]:
     """The share of a chain's `order` (1 is normal sales) shipped, and of firms that cut theirs."""
     if order <= 0.0:

@@ -219,17 +219,15 @@ def make_households(
     ring = int(min(shoppers.alarm_weeks / step, steps)) + 3 if shares[ALARMED] else 1
     layers = np.array([1 - scare.share, 0, scare.share] if scare.share else [1.0])
     require_memory(
-        8.0 * (len(layers) * (IN_ALARM + ring) * cells.max() + 50 * steps),
+        8.0 * (len(layers) * (IN_ALARM + ring) * cells.max() + 100 * steps),
         f"numerics.step: the town's limit at a step of {step:g}",
         "use a larger step, a shorter horizon or a shorter shoppers.alarm_weeks",
     )
-    hoarding = np.arange(cells.max()) >= normal.target / step + 1  # clear of a normal purchase
     own = scenario.retailers.quota or math.inf
     public = scenario.quota.units if scenario.quota else math.inf
     hearing, calming = _scare_transitions(scare, step * np.arange(steps + 1.0)) * (scare.share > 0)
     return Households(
         step, shares, cells, *_first_masses(scenario, normal, storage, step, cells.max()),
-        hoarding.astype(float),
         -math.expm1(-scenario.parameters.exit_rate * step),
         round(policy.step / step), policy.threshold / step,
         np.ascontiguousarray(policy.targets / step), normal.threshold / step, usual[0] / step,

@@ -68,8 +68,7 @@ class Limit:
         )
         self.market = layout.make_market(scenario, town.normal, town.industry, step, steps)
         self.trade = layout.first_trade(scenario, self.market, steps)
-        self.flows = np.zeros((steps, len(FLOWS), len(KINDS)))
-        self.last_mass = advance(self.people, self.market, self.trade, self.flows)
+        self.flows, self.last_mass = advance(self.people, self.market, self.trade)
 
     def _by_step(self, kind: int | None = None) -> dict[str, Floats]:
         """Per household of a `kind`, or of all: trade in each step, and holdings over it."""

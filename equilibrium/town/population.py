@@ -24,6 +24,7 @@ from equilibrium.town.stores import (
 )
 from stockout.arrays import Floats, Integers
 from stockout.jit import jit
+from stockout.subroutine import inlined, long_loops, short_loops, subroutine
 
 KINDS = ("rational", "habitual", "alarmed")
 RATIONAL, HABITUAL, ALARMED, IN_ALARM = range(4)
@@ -38,9 +39,8 @@ class Households(NamedTuple):
     step: float
     shares: Floats  # by kind, like the next
     cells: Integers  # beyond which a kind has no mass
-    first_mass: Floats  # by cell, like the next two
+    first_mass: Floats  # by cell, like the next
     entrants: Floats
-    hoarding: Floats  # the part of a cell above the normal target
     turnover: float
     coarseness: int  # steps in one step of the rational rule
     thresholds: Floats  # of the rational, by their step
@@ -58,13 +58,28 @@ class Households(NamedTuple):
     calming: Floats  # and of the scared who get over it
 
 
-@jit(inline=True, allocates=False)
+@subroutine
 def _add(total: Floats, weight: float, values: Floats, cells: int) -> None:
     for cell in range(cells):
         total[cell] += weight * values[cell]
 
 
-@jit(allocates=False, fastmath={"reassoc"})
+@subroutine
+def _scale(values: Floats, factor: float) -> None:
+    for cell in range(len(values)):
+        values[cell] *= factor
+
+
+@subroutine
+def _use_a_cell(row: Floats, staying: float, cells: int) -> None:
+    """Move a row down by a step's use, less those who leave the town."""
+    empty = row[0]
+    for cell in range(cells - 1):
+        row[cell] = staying * row[cell + 1]
+    row[0], row[cells - 1] = row[0] + staying * empty, 0.0
+
+
+@long_loops
 def _moments(mass: Floats) -> tuple[float, float]:
     """The total mass, and the cells of stock that it holds."""
     total, stock = 0.0, 0.0
@@ -74,14 +89,14 @@ def _moments(mass: Floats) -> tuple[float, float]:
     return total, stock
 
 
-@jit(inline=True, allocates=False)
+@inlined
 def _put(row: Floats, place: float, mass: float) -> None:
     below = int(place)
     row[below] += mass * (below + 1 - place)
     row[below + 1] += mass * (place - below)
 
 
-@jit(inline=True, allocates=False)
+@inlined
 def _rule(
     people: Households, step: int, layer: int, group: int
 ) -> tuple[float, Floats, float, int]:
@@ -95,7 +110,7 @@ def _rule(
     return threshold + caution, targets, caution, reach if threshold >= 0.0 else 0
 
 
-@jit(inline=True, allocates=False)
+@subroutine
 def _searching(row: Floats, threshold: float, reach: int, searchers: Floats) -> None:
     """Copy the mass under the threshold. The first cell's is mostly at zero, and counts whole."""
     for cell in range(reach):
@@ -104,7 +119,7 @@ def _searching(row: Floats, threshold: float, reach: int, searchers: Floats) -> 
         searchers[reach - 1] *= min(threshold + 1.5 - reach, 1.0)
 
 
-@jit(allocates=False)
+@subroutine
 def _buy(
     searchers: Floats,
     targets: Floats,
@@ -135,7 +150,7 @@ def _buy(
     return ordered / parts
 
 
-@jit(allocates=False)
+@subroutine
 def _spread_news(people: Households, step: int, mass: Floats, is_used: Floats) -> None:
     for source, sink, share in (
         (YET_TO_HEAR, SCARED, people.hearing[step]),
@@ -145,28 +160,23 @@ def _spread_news(people: Households, step: int, mass: Floats, is_used: Floats) -
             if share > 0.0 and is_used[row]:
                 cells = people.cells[min(row, ALARMED)]
                 _add(mass[sink, row], share, mass[source, row], cells)
-                leaving = mass[source, row]
-                for cell in range(cells):
-                    leaving[cell] *= 1.0 - share
+                _scale(mass[source, row], 1.0 - share)
 
 
-@jit(allocates=False)
+@subroutine
 def _consume(
     people: Households, mass: Floats, is_used: Floats, present: Floats, holdings: Floats
 ) -> None:
     """Add up each kind's `holdings`; then use a step's stock, and replace those who leave."""
-    staying = 1.0 - people.turnover
-    holdings[:] = 0.0
-    present[:] = 0.0
+    _scale(present, 0.0)
+    for kind in range(len(KINDS)):
+        _scale(holdings[kind], 0.0)
     for layer in range(len(mass)):
         for number in range(mass.shape[1]):
             if is_used[number]:
                 kind, row = min(number, ALARMED), mass[layer, number]
-                cells, empty = people.cells[kind], row[0]
-                _add(holdings[kind], 1.0, row, cells)
-                for cell in range(cells - 1):
-                    row[cell] = staying * row[cell + 1]
-                row[0], row[cells - 1] = row[0] + staying * empty, 0.0
+                _add(holdings[kind], 1.0, row, people.cells[kind])
+                _use_a_cell(row, 1.0 - people.turnover, people.cells[kind])
         for kind in range(len(KINDS)):
             total = _moments(holdings[kind])[0]
             leavers = people.turnover * (total - present[kind])
@@ -174,27 +184,34 @@ def _consume(
             present[kind] = total
 
 
-@jit(allocates=False)
+@subroutine
 def _gather(
     people: Households, step: int, mass: Floats, is_used: Floats, pools: Floats, work: Floats
-) -> None:
-    """Fill `pools` (layer, group, cell) with the searchers; all rows in alarm are one group."""
-    pools[:] = 0.0
+) -> float:
+    """Fill `pools` (layer, group, cell) with the searchers, and return their mass.
+
+    All rows in alarm are one group.
+    """
+    total = 0.0
     for layer in range(len(mass)):
+        for group in range(IN_ALARM + 1):
+            _scale(pools[layer, group], 0.0)
         for number in range(mass.shape[1]):
             if is_used[number]:
                 group = min(number, IN_ALARM)
                 threshold, _, _, reach = _rule(people, step, layer, group)
                 _searching(mass[layer, number], threshold, reach, work)
                 _add(pools[layer, group], 1.0, work, reach)
+        for group in range(IN_ALARM + 1):
+            total += _moments(pools[layer, group])[0]
+    return total
 
 
-@jit(allocates=False)
+@short_loops
 def _take_orders(
     people: Households, step: int, pools: Floats, applies: Floats, orders: Floats, work: Floats
 ) -> None:
-    """Fill `orders` (kind, quota, fresh or refused), in units, for each quota that `applies`."""
-    orders[:] = 0.0
+    """Add up `orders` (kind and then all, quota, fresh or refused) where a quota `applies`."""
     for layer in range(len(pools)):
         for group in range(IN_ALARM + 1):
             kind = min(group, ALARMED)
@@ -208,9 +225,10 @@ def _take_orders(
                             people.storage, people.quotas[quota], 0.0, work,
                         )  # fmt: skip
                     orders[kind, quota, history] += units
+                    orders[len(KINDS), quota, history] += units
 
 
-@jit(allocates=False)
+@subroutine
 def _move_buyers(
     people: Households, step: int, mass: Floats, is_used: Floats, outcome: Floats, work: Floats
 ) -> None:
@@ -232,7 +250,7 @@ def _move_buyers(
                     )  # fmt: skip
 
 
-@jit(allocates=False)
+@short_loops
 def _raise_alarms(
     people: Households,
     step: int,
@@ -260,16 +278,16 @@ def _raise_alarms(
                         )  # fmt: skip
 
 
-@jit(allocates=False)
+@short_loops
 def _end_alarms(people: Households, step: int, mass: Floats, is_used: Floats) -> None:
     number = IN_ALARM + step % people.ring
     for layer in range(len(mass) if is_used[number] else 0):
         _add(mass[layer, ALARMED], 1.0, mass[layer, number], people.cells[ALARMED])
-        mass[layer, number] = 0.0
+        _scale(mass[layer, number], 0.0)
     is_used[number] = 0.0
 
 
-@jit(allocates=False)
+@short_loops
 def _record_trade(
     people: Households,
     step: int,
@@ -280,13 +298,16 @@ def _record_trade(
     flows: Floats,
 ) -> None:
     """Add the step's trade to `flows` (flow, kind)."""
+    served = visits = 0.0
     for quota in range(QUOTAS):
-        for history in (FRESH, REFUSED):
-            chances = outcome[:, quota, history]
+        for history in range(2):
+            served += outcome[SERVED, quota, history]
+            visits += outcome[VISITS, quota, history]
             for kind in range(len(KINDS)):
-                for flow, what in ((_SALES, SERVED), (_PAID, PAID), (_ORDERED, VISITS)):
-                    flows[flow, kind] += chances[what] * orders[kind, quota, history]
-    served, visits = outcome[SERVED].sum(), outcome[VISITS].sum()
+                units = orders[kind, quota, history]
+                flows[_SALES, kind] += outcome[SERVED, quota, history] * units
+                flows[_PAID, kind] += outcome[PAID, quota, history] * units
+                flows[_ORDERED, kind] += outcome[VISITS, quota, history] * units
     for layer in range(len(pools)):
         for group in range(IN_ALARM + 1):
             threshold, targets, caution, reach = _rule(people, step, layer, group)
@@ -298,35 +319,24 @@ def _record_trade(
             flows[_VISITS, min(group, ALARMED)] += visits * searchers
 
 
-@jit
-def advance(people: Households, market: Market, trade: Trade, flows: Floats) -> Floats:
-    """Fill `trade` and `flows` (step, flow, kind); return each kind's last masses."""
-    cells, layers = len(people.first_mass), len(people.layers)
-    mass = np.zeros((layers, IN_ALARM + people.ring, cells))
-    is_used, work = np.zeros(IN_ALARM + people.ring), np.zeros(cells)
-    pools, holdings = np.zeros((layers, IN_ALARM + 1, cells)), np.zeros((len(KINDS), cells))
-    orders, all_orders = np.zeros((len(KINDS), QUOTAS, 2)), np.zeros((QUOTAS, 2))
-    outcome, applies, present = np.zeros((3, QUOTAS, 2)), np.zeros(QUOTAS), np.zeros(len(KINDS))
-    for kind in range(len(KINDS)):
-        is_used[kind] = people.shares[kind]
-        for layer in range(layers):
-            share = people.shares[kind] * people.layers[layer]
-            _add(mass[layer, kind], share, people.first_mass, cells)
-    event = 0
+@jit(allocates=False)
+def _advance(
+    people: Households, market: Market, trade: Trade, flows: Floats, room: tuple[Floats, ...]
+) -> None:
+    mass, is_used, pools, holdings, work, present, applies, all_orders, outcomes = room
+    event, hoarding = 0, int(people.normal_target[0, 0]) + 2  # clear of a normal purchase
     for step in range(len(flows)):
+        orders, outcome = all_orders[step], outcomes[step]
         _spread_news(people, step, mass, is_used)
         _end_alarms(people, step, mass, is_used)
-        _gather(people, step, mass, is_used, pools, work)
-        applies[:] = 0.0
-        for chain in market.shelves.quota:
+        searchers = _gather(people, step, mass, is_used, pools, work)
+        for shelf in range(len(trade.stock)):
+            chain = market.shelves.quota[shelf]
             applies[chain] = (step + 1) * people.step > market.quota_end
             applies[chain + PUBLIC_QUOTA] = step * people.step < market.quota_end
         _take_orders(people, step, pools, applies, orders, work)
-        for quota in range(QUOTAS):
-            for history in (FRESH, REFUSED):
-                all_orders[quota, history] = orders[:, quota, history].sum()
         event, unserved = serve_step(
-            market, trade, step, people.step, event, pools.sum(), all_orders, outcome
+            market, trade, step, people.step, event, searchers, orders[len(KINDS)], outcome
         )
         _record_trade(people, step, market.match_rate, pools, orders, outcome, flows[step])
         _move_buyers(people, step, mass, is_used, outcome, work)
@@ -336,7 +346,16 @@ def advance(people: Households, market: Market, trade: Trade, flows: Floats) -> 
         for kind in range(len(KINDS)):
             flows[step, _STOCKLESS, kind] = holdings[kind, 0]
             flows[step, _STOCK, kind] = people.step * _moments(holdings[kind])[1]
-            for cell in range(cells):
-                work[cell] = people.hoarding[cell] * holdings[kind, cell]
-            flows[step, _HOARDERS, kind] = _moments(work)[0]
-    return holdings
+            flows[step, _HOARDERS, kind] = _moments(holdings[kind, hoarding:])[0]
+
+
+def advance(people: Households, market: Market, trade: Trade) -> tuple[Floats, Floats]:
+    """Fill `trade`; return the flows (step, flow, kind), and each kind's last masses."""
+    steps, cells, kinds = len(people.hearing), len(people.first_mass), len(KINDS)
+    is_used = np.r_[people.shares, np.zeros(people.ring)]
+    mass = people.layers[:, None, None] * np.outer(is_used, people.first_mass)
+    flows, holdings = np.zeros((steps, len(FLOWS), kinds)), np.zeros((kinds, cells))
+    pools = np.zeros((len(mass), IN_ALARM + 1, cells))
+    shapes = (cells, kinds, QUOTAS, (steps, kinds + 1, QUOTAS, 2), (steps, 3, QUOTAS, 2))
+    _advance(people, market, trade, flows, (mass, is_used, pools, holdings, *map(np.zeros, shapes)))
+    return flows, holdings

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from equilibrium.town.firms import Supply, ship
 from stockout.arrays import Floats, Integers
-from stockout.jit import jit
+from stockout.subroutine import inlined, short_loops
 
 REVIEW, DELIVERY, QUOTA_END = range(3)
 CHAIN_QUOTA, PUBLIC_QUOTA, QUOTAS = 1, 2, 4
@@ -70,7 +70,7 @@ class Trade(NamedTuple):
     deliveries: Floats
 
 
-@jit(allocates=False)
+@short_loops
 def _find_chances(market: Market, trade: Trade) -> tuple[float, float]:
     """Fill `trade.chance`; return its sum, and the share of stores that have stock.
 
@@ -93,7 +93,7 @@ def _find_chances(market: Market, trade: Trade) -> tuple[float, float]:
     return total, stocked
 
 
-@jit(inline=True, allocates=False)
+@inlined
 def _visits(
     rate: float, chance: float, searching: float, fresh: float, weeks: float
 ) -> tuple[float, float]:
@@ -103,7 +103,7 @@ def _visits(
     return first, max(searching * total - first, 0.0)
 
 
-@jit(allocates=False)
+@short_loops
 def _weeks_until_empty(
     market: Market,
     trade: Trade,
@@ -113,7 +113,7 @@ def _weeks_until_empty(
     weeks: float,
 ) -> float:
     """When the next shelf empties, or `weeks` if none does before. `state` is for `_visits`."""
-    for chain in (0, CHAIN_QUOTA):
+    for chain in range(CHAIN_QUOTA + 1):
         room = math.inf
         for shelf in range(len(trade.stock)):
             if market.shelves.quota[shelf] == chain and trade.chance[shelf] > 0.0:
@@ -131,7 +131,7 @@ def _weeks_until_empty(
     return weeks
 
 
-@jit(allocates=False)
+@short_loops
 def _restock(market: Market, trade: Trade, event: int, step: int) -> None:
     """Hold a wave's review, or take in its delivery."""
     shelves, timetable = market.shelves, market.timetable
@@ -150,12 +150,13 @@ def _restock(market: Market, trade: Trade, event: int, step: int) -> None:
             fill, rationing = ship(market.supply, timetable.review[event], relative)
             trade.transit[shelf, slot] = fill * order
             trade.on_order[shelf] += fill * order
-            chains = shelves.chains[shelf]
-            for column, value in enumerate((order, fill * order, rationing * chains, chains)):
-                trade.reviews[number, column] += value
+            trade.reviews[number, 0] += order
+            trade.reviews[number, 1] += fill * order
+            trade.reviews[number, 2] += rationing * shelves.chains[shelf]
+            trade.reviews[number, 3] += shelves.chains[shelf]
 
 
-@jit(allocates=False)
+@short_loops
 def serve_step(
     market: Market,
     trade: Trade,
@@ -168,12 +169,11 @@ def serve_step(
 ) -> tuple[int, float]:
     """Serve a mass of `searchers`, whose `orders` are by quota and by `FRESH` or `REFUSED`.
 
-    Fills `outcome` (what, quota, fresh or refused) for one searcher. Returns the next `event`,
+    Adds to `outcome` (what, quota, fresh or refused) for one searcher. Returns the next `event`,
     and the chance of being refused and still searching at the end of the step.
     """
     shelves, timetable = market.shelves, market.timetable
     now, end, searching, fresh = step * length, (step + 1) * length, 1.0, 1.0
-    outcome[:] = 0.0
     while now < end:
         while timetable.week[event] <= now + 1e-9 * length:
             _restock(market, trade, event, step)
@@ -194,7 +194,8 @@ def serve_step(
             trade.mean_stock[step] += 0.5 * (before + trade.stock[shelf]) * weeks / length
             trade.served[shelf] += served * (first + later) * searchers
             trade.refused[shelf] += refused * (first + later) * searchers
-            for history, visits in enumerate((first, later)):
+            for history in range(2):
+                visits = first if history == FRESH else later
                 outcome[SERVED, quota, history] += served * visits
                 outcome[PAID, quota, history] += served * visits * shelves.markup[shelf]
                 outcome[VISITS, quota, history] += (served + refused) * visits

@@ -107,8 +107,9 @@ def test_odd_towns_run(cli, name, agents, key):
 def test_a_sweep_shows_on_shared_draws_that_a_quota_shortens_the_shortage():
     scenario = experiments.load_scenario("town", {"numerics.step": 0.1})
     vary = {"quota": [None, {"units": 4, "end": 5}]}
-    found = experiments.sweep(scenario, vary, agents=3000, replications=5, workers=1)
+    found = experiments.sweep(scenario, vary, agents=3000, replications=10, workers=1)
     assert found.tables["points"]["shortage_weeks_difference_high"][1] < 0
+    assert found.tables["points"]["best_response_gain_mean"].notna().all()
 
 
 @pytest.mark.slow
@@ -121,12 +122,12 @@ def test_verify_passes_on_the_town_and_the_three_special_ones(cli):
     assert own | special < done.results["slopes"].keys()
 
 
-def verdicts(solution, ladder, replications, engine="fast", **behaviour):
+def verdicts(solution, ladder, replications, **behaviour):
     """The town's own statistics, as `verify` judges them."""
     samples = []
     for agents in ladder:
         runs = [
-            verification.measure_town(solution, agents, agents, engine, number, **behaviour)
+            verification.measure_town(solution, agents, agents, "fast", number, **behaviour)
             for number in range(replications)
         ]
         samples.append({name: np.array([run[name] for run in runs]) for name in runs[0]})
@@ -142,9 +143,8 @@ def test_other_towns_converge_to_their_limits(name):
     assert {item.status for item in found.values()} == {"passed"}
 
 
-class Forgetful(town.Retailer):
-    def order(self, store, week):
-        return max(store.target - store.shelf(week), 0.0)
+def forgetful_order(view):
+    return max(view.target - view.stock, 0.0)
 
 
 @pytest.mark.slow
@@ -152,10 +152,10 @@ def test_verify_rejects_retailers_who_forget_the_goods_on_their_way():
     # Goods are on their way at a review only if the lead time exceeds the delivery interval.
     tables = {"retailers": {"lead_time": 0.75}, "numerics": {"step": 0.1, "horizon": 8}}
     solution = town.solve(town.Scenario(shock={}, **tables))
-    right = verdicts(solution, (300, 3000), 8)
-    wrong = verdicts(solution, (300, 3000), 8, "simpy", retailer=Forgetful)
-    for name in ("store_stock", "shipments"):
-        assert "bias" in wrong[name].reason and "bias" not in right[name].reason
+    ladder, faulty = (1_000, 10_000, 100_000), town.Rules(retailer_order=forgetful_order)
+    right, wrong = verdicts(solution, ladder, 16), verdicts(solution, ladder, 16, rules=faulty)
+    for name in ("consumer_surplus", "store_stock", "shipments"):
+        assert "bias" in wrong[name].reason and right[name].status == "passed"
 
 
 @pytest.mark.slow

@@ -43,14 +43,14 @@ class TownAdapter(Adapter[Scenario, Solution]):
         return simulate(solution, agents, seed, **options)
 
     def sample(self, run: Run) -> Sample:
-        shown = run.shelves[np.isin(run.shelves["store"], summary.mapped_stores(run.solution))]
+        shelves, stores, kinds = map(run.columns, ("shelves", "stores", "shoppers"))
+        shown = np.isin(shelves["store"], summary.mapped_stores(run.solution))
         return {
-            **run.results(),
+            **run.results(best_response=run.replication < summary.BEST_RESPONSES),
             **summary.paths(run),
-            **{f"store_{name}": run.stores[name].to_numpy() for name in summary.BY_STORE},
-            **{f"map_{name}": shown[name].to_numpy() for name in summary.MAPPED},
-            "kind_shoppers": run.shoppers["shoppers"].to_numpy(),
-            **{f"kind_{name}": run.shoppers[name].to_numpy() for name in summary.BY_KIND},
+            **{f"store_{name}": stores[name] for name in summary.BY_STORE},
+            **{f"map_{name}": shelves[name][shown] for name in summary.MAPPED},
+            **{f"kind_{name}": kinds[name] for name in ("shoppers", *summary.BY_KIND)},
         }
 
     def summarise(self, solution: Solution, agents: int, samples: Samples) -> Findings:

@@ -18,6 +18,8 @@ from stockout.arrays import Floats, Integers
 SERIES = ("store_stock", "availability", "sales", "searching", "hoarders", "stockless")
 BY_STORE = ("retailer", "price", "availability", "profit")
 MAPPED = ("store", "week", "shelf", "availability")
+BEST_RESPONSES = 8
+"""Only so many runs get a best response, which takes longer than simulating a small town."""
 _MAX_MAPPED = 100
 
 
@@ -31,7 +33,7 @@ def paths(run: Run) -> dict[str, Floats]:
     """What `over_limit` needs of a run."""
     columns = run.columns()
     series = {name: columns[name] for name in ("week", *SERIES, "household_stock")}
-    return series | {f"review_{name}": values.to_numpy() for name, values in run.reviews.items()}
+    return series | {f"review_{name}": values for name, values in run.columns("reviews").items()}
 
 
 def _table(
@@ -123,6 +125,7 @@ def beside_limit(solution: Solution) -> str:
 
 def _sentences(solution: Solution, agents: int, samples: Samples) -> list[str]:
     stores, visits = solution.scenario.store.count, max(samples["visits"].sum(), 1)
+    first = f", in the first {BEST_RESPONSES} runs" * (len(samples["visits"]) > BEST_RESPONSES)
     lines = [
         _shortage(samples["shortage_weeks"]),
         f"With {agents:,} {'shopper' if agents == 1 else 'shoppers'} and {stores:,} "
@@ -131,15 +134,15 @@ def _sentences(solution: Solution, agents: int, samples: Samples) -> list[str]:
         "households are without the good. Consumer surplus changes by "
         f"{_mean(samples['consumer_surplus'], ',.1f')} a household{beside_limit(solution)}.",
         "A rational household that knew when the shelves would be empty in its run could gain "
-        f"{_mean(samples['best_response_gain'], '.3g')}.",
+        f"{_mean(samples['best_response_gain'][:BEST_RESPONSES], '.3g')}{first}.",
     ]
     if "learning_gain" in samples:
         settled, count = int(samples["learning_converged"].sum()), len(samples["visits"])
-        first, last, noise = (
+        before, last, noise = (
             samples[f"learning_{n}"].mean() for n in ("first_gain", "gain", "noise")
         )
         lines.append(
-            f"Learning took the gain from best-responding to the average run from {first:.3g} to "
+            f"Learning took the gain from best-responding to the average run from {before:.3g} to "
             f"{last:.3g}, where noise explains {noise:.2g}. It ended within noise in "
             f"{settled:,} of {count:,} {'run' if count == 1 else 'runs'}."
         )

@@ -38,7 +38,7 @@ def measure_town(
     firms = max(round(agents / (_SHOPPERS_PER_FIRM * solution.scenario.retailer_count)), 1)
     sized = with_firms(solution, firms)
     run = simulate(sized, agents, seed, replication=replication, engine=engine, **behaviour)
-    return {**run.welfare(), **summary.paths(run), "shipments": run.reviews["shipments"].to_numpy()}
+    return {**run.welfare(), **summary.paths(run), "shipments": run.columns("reviews")["shipments"]}
 
 
 def _measure(
