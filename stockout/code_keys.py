@@ -83,10 +83,10 @@ def is_users(name: str | None) -> bool:
 
 @cache
 def _is_users_file(file: str) -> bool:
-    path, ours = Path(file), (Path(__file__).parents[1] / name for name in PACKAGES)
-    is_installed = {"site-packages", "dist-packages"} & {*path.parts} or any(
-        map(path.is_relative_to, (sysconfig.get_path("stdlib"), *ours))
-    )
+    path, tops = Path(file), [Path(__file__).parents[1] / name for name in PACKAGES]
+    tops.append(Path(sysconfig.get_path("stdlib")))
+    is_installed = any(name in path.parts for name in ("site-packages", "dist-packages"))
+    is_installed |= any(path.is_relative_to(top) for top in tops)
     return not is_installed and (path.suffix == ".py" or path.is_dir())
 
 

@@ -159,7 +159,8 @@ def _build(recipe: Any, parts: Mapping[str, Any]) -> Any:
     if isinstance(recipe, str):
         return parts[recipe][0]
     keywords = {key: _build(value, parts) for key, value in recipe[1].items()}
-    return partial(*(_build(part, parts) for part in recipe[0]), **keywords)
+    function, *arguments = (_build(part, parts) for part in recipe[0])
+    return partial(function, *arguments, **keywords)
 
 
 def perform(version: str, task: bytes, parcels: Mapping[str, bytes]) -> bytes:
