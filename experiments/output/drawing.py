@@ -12,9 +12,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.image import imsave
 from matplotlib.ticker import ScalarFormatter
-from matplotlib.transforms import ScaledTranslation
+from matplotlib.transforms import Bbox, ScaledTranslation
 
 from experiments.output.charts import Band, Bars, Heatmap, Line, Panel, Points, Rule, Shade
 from experiments.output.values import cell
@@ -53,6 +55,28 @@ def png(figure: Figure, dpi: int = 150) -> bytes:
     with _quietly():
         figure.savefig(image := io.BytesIO(), format="png", dpi=dpi)
     return image.getvalue()
+
+
+def whole_and_parts(figure: Figure, dpi: int = 150) -> list[bytes]:
+    """Images of the figure and then of each panel, all cut from one drawing."""
+    figure.set_dpi(dpi)
+    canvas = FigureCanvasAgg(figure)
+    with _quietly():
+        canvas.draw()
+        boxes: list[Bbox] = []
+        for axes in figure.axes:
+            box = axes.get_tightbbox(canvas.get_renderer()) or axes.bbox
+            is_colour_bar = axes.get_label() == "<colorbar>"  # it follows its panel
+            boxes.append(Bbox.union([boxes.pop(), box]) if is_colour_bar else box)
+    pixels = np.asarray(canvas.buffer_rgba())
+    parts, images = [pixels], []
+    for box in boxes:
+        left, low, right, high = np.maximum(box.padded(4).extents, 0).astype(int)
+        parts.append(pixels[::-1][low:high, left:right][::-1])
+    for part in parts:
+        imsave(image := io.BytesIO(), np.ascontiguousarray(part), format="png", dpi=dpi)
+        images.append(image.getvalue())
+    return images
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import jinja2
 
-from experiments.output.drawing import make_figure, png
+from experiments.output.drawing import make_figure, png, whole_and_parts
 from experiments.output.explorer import explorer_data
 from experiments.output.values import cell
 
@@ -22,10 +22,12 @@ def write_report(outcome: "Outcome", folder: Path) -> None:
     sections: list[dict[str, Any]] = []
     for chart in outcome.charts:
         (folder / "figures").mkdir(exist_ok=True)
-        whole = png(make_figure(chart.panels, outcome.tables))
+        whole, *parts = whole_and_parts(make_figure(chart.panels, outcome.tables))
         (folder / "figures" / f"{chart.name}.png").write_bytes(whole)
         # One image a panel, so that a phone stacks them at a readable size.
-        images = [(p.title, png(make_figure([p], outcome.tables, 4.2))) for p in chart.panels]
+        if len(parts) == 1:
+            parts = [png(make_figure(chart.panels, outcome.tables, 4.2))]
+        images = [(panel.title, part) for panel, part in zip(chart.panels, parts, strict=True)]
         sections.append({"chart": chart, "images": images})
     inputs = json.dumps(outcome.inputs, indent=2, ensure_ascii=False)
     extras = {"inputs": inputs, "explorer": explorer_data(outcome.results, outcome.tables)}
