@@ -39,10 +39,16 @@ def count_rows(total: int, steps: Iterable[tuple[str, str, int]]) -> pd.DataFram
     return table.assign(rows=total - table["dropped"].cumsum())
 
 
+def describe_columns(taken: Mapping[str, str]) -> str:
+    """A sentence on which column was taken for each role."""
+    parts = (f"{role.replace('_', ' ')} '{name}'" for role, name in taken.items())
+    return f"Columns taken: {', '.join(parts)}."
+
+
 def describe_skipped(skipped: Mapping[str, int]) -> list[str]:
     """A sentence on the rows of the files that held no data, if there were any."""
     parts = [f"{count:,} {reason}" for reason, count in skipped.items() if count]
-    return [f"Rows without data were skipped: {', '.join(parts)}."] if parts else []
+    return [f"Rows skipped: {', '.join(parts)}."] if parts else []
 
 
 @dataclass(frozen=True, repr=False, eq=False)

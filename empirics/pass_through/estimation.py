@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from empirics.argument_names import argument
 from empirics.inequality import gini, lorenz
 from empirics.pass_through.options import SHOCKS, USUAL_COLUMNS, PanelColumns, PassThroughOptions
 from empirics.pass_through.panel import Panel
@@ -19,6 +20,7 @@ from empirics.reading.options import AUTOMATIC
 from empirics.regression import (
     count_rows,
     critical_value,
+    describe_columns,
     describe_skipped,
 )
 from stockout import InputError, StockoutWarning
@@ -27,6 +29,7 @@ from stockout.options import takes
 
 _WEAK = 10  # Staiger and Stock's rule for the first stage's F statistic
 _MAX_GROUPS = 1000
+_RARE_STEPS = ("members", "aged", "classed", "first", "gaps")  # listed only if they drop rows
 
 
 class _Slope(NamedTuple):
@@ -98,10 +101,11 @@ def _table(slopes: dict[str, _Slope]) -> pd.DataFrame:
 
 
 def _by_group(equations: _Equations, by: str, notes: list[str]) -> pd.DataFrame:
-    places, labels = equations.panel.groups(by, "--by")
+    places, labels = equations.panel.groups(by, "by")
     if not 0 < len(labels) <= _MAX_GROUPS:
         raise InputError(
-            f"--by: '{by}' has {len(labels):,} values; choose a column with 1 to {_MAX_GROUPS:,}"
+            f"{argument('by')}: '{by}' has {len(labels):,} values; choose a column with 1 to "
+            f"{_MAX_GROUPS:,}"
         )
     if outside := int((equations.rows["transitory"] & (places < 0)).sum()):
         notes.append(f"{outside:,} row(s) have no {by}, and count only in the overall estimate.")
@@ -110,6 +114,8 @@ def _by_group(equations: _Equations, by: str, notes: list[str]) -> pd.DataFrame:
         for place, label in enumerate(labels)
     }
     table = pd.concat(tables, names=["group"]).reset_index()
+    if named := equations.panel.table.habits.value_labels.get(equations.panel.table.column(by)):
+        table["label"] = table["group"].map(named)
     reach = critical_value(0.05, np.inf) * table["std_error"]
     table.insert(4, "low", table["estimate"] - reach)
     table.insert(5, "high", table["estimate"] + reach)
@@ -134,11 +140,11 @@ def _working_years(panel: Panel, ages: Any, notes: list[str]) -> tuple[np.ndarra
         retired = panel.table.flags(name)
         working = (retired != 1) & (panel.lag(retired) != 1)
         notes.append("Changes into, in and out of retirement are left out.")
-        if ages is None and (age := panel.optional("age")) is not None:
+        if ages is None and (age := panel.age) is not None:
             of_age = ~(age < np.nanmin(age, initial=np.inf) + 2)
             notes.append("Both coefficients start at the third age, the first with two changes.")
     if ages is not None:
-        age = panel.table.numbers(panel.table.column("age"))
+        age = panel.table.numbers(panel.table.column("age")) if panel.age is None else panel.age
         of_age = (ages[0] <= age) & (age <= ages[1])
     return working, of_age
 
@@ -177,26 +183,35 @@ def _check_strength(table: pd.DataFrame) -> None:
 def _prepare(panel: Panel, ages: Any, net_of: str | None) -> tuple[_Equations, list, list[str]]:
     """The equations, what each requirement drops, and sentences on the choices made."""
     kind = {"changes": "changes in logs"}.get(panel.form, panel.form)
-    notes = [
-        f"Income is '{panel.names['income']}' and spending '{panel.names['spending']}', in {kind}."
-    ]
+    notes = [describe_columns(panel.names), f"Income and spending are in {kind}."]
     working, of_age = _working_years(panel, ages, notes)
     changes = [np.where(working, panel.changes(role), np.nan) for role in ("spending", "income")]
     if net_of is None:
         net_of = panel.table.find("age") or "none"
+    is_observed, is_classed = ~np.isnan(sum(changes)), np.ones(len(working), dtype=bool)
     if net_of != "none":
-        places = panel.groups(net_of, "--net-of")[0]
+        places, classes = panel.groups(net_of, "net_of")
         changes = [_net_of(change, places, panel.weights) for change in changes]
+        is_classed = places >= 0
         notes.append(f"Changes are net of their means by {net_of}.")
+        if 5 * len(classes) > is_observed.sum() > 0:
+            message = f"'{net_of}' has {len(classes):,} values, so its means remove real changes"
+            warnings.warn(f"{message}; see {argument('net_of')}", StockoutWarning, stacklevel=3)
     equations = _Equations(panel, *changes, of_age & (panel.weights > 0))  # type: ignore[call-arg]
     positive = ", or not positive," if panel.form == "levels" else ""
+    gaps = np.unique(panel.since[(panel.since > 1) & np.isfinite(panel.since)])
+    span = f"{gaps[0]:.0f}" + f" to {gaps[-1]:.0f}" * (len(gaps) > 1) if len(gaps) else ""
+    has_age = np.ones_like(working) if panel.age is None else of_age | ~np.isnan(panel.age)
+    is_change = panel.form == "changes"
     requirements = {
         ("weighted", "rows with no positive weight"): panel.weights > 0,
         ("working", "retirement"): working,
+        ("aged", "a blank age"): has_age,
         ("ages", "other ages"): of_age,
-        ("changes", f"income or spending missing{positive} this year or last"): ~np.isnan(
-            sum(changes)
-        ),
+        ("classed", f"a blank {net_of}"): is_classed,
+        ("first", "a household's first year"): is_change | np.isfinite(panel.since),
+        ("gaps", f"a gap of {span} years since the row before"): is_change | (panel.since == 1),
+        ("changes", f"income or spending missing{positive} this year or last"): is_observed,
         ("transitory", "no change in income next year"): equations.rows["transitory"],
         ("permanent", "no change in income last year"): equations.rows["permanent"],
     }
@@ -245,13 +260,17 @@ def fit_pass_through(
     if not len(panel.table):
         raise InputError(f"{table.name} has no row with both a household and a year")
     equations, drops, notes = _prepare(panel, chosen.ages, chosen.net_of)
-    unnamed = ("identified", "rows with no household or year", len(table) - len(panel.table))
-    steps = count_rows(len(table), [unnamed, *drops])
+    unnamed = ("identified", "rows with no household or year", panel.unidentified)
+    further = len(table) - len(panel.table) - panel.unidentified
+    drops = [unnamed, ("members", "further members of a household", further), *drops]
+    steps = count_rows(
+        len(table), [drop for drop in drops if drop[2] or drop[0] not in _RARE_STEPS]
+    )
     if not equations.rows["transitory"].any():
         causes = "; ".join(f"{s.dropped:,}: {s.drops}" for s in steps.itertuples() if s.dropped)
         raise InputError(
             f"{table.name}: no rows are left (dropped {causes}). A household needs three years in "
-            "a row: number biennial waves 1, 2, 3, and give --form logs if the values are logs"
+            f"a row: number biennial waves 1, 2, 3, and set {argument('form')} for logs"
         )
     slopes = equations.slopes(np.arange(len(panel.table)))
     overall, influence = _table(slopes), np.array([slope.influence for slope in slopes.values()])

@@ -8,7 +8,8 @@ from stockout.options import Flag, documented, option
 
 Form = Literal["levels", "logs", "changes"]
 SHOCKS = {"permanent": "permanent_shock", "transitory": "transitory_shock"}
-HOUSEHOLD = ("household", "id", "household_id", "hhid")
+HOUSEHOLD = ("household", "household_id", "hhid", "hid", "id")
+PERSON = ("id", "pid", "person", "person_id")
 YEAR = ("year", "period", "wave")
 # The best first: the replication file's changes reach a year further back than its logs.
 USUAL_NAMES: dict[Form, dict[str, tuple[str, ...]]] = {
@@ -65,7 +66,7 @@ class PanelColumns:
         list of str
         """
         usual = [name for form in USUAL_NAMES.values() for names in form.values() for name in names]
-        fixed = [*HOUSEHOLD, *YEAR, *OBSERVED.values(), *SHOCKS.values(), "age", "retired"]
+        fixed = [*HOUSEHOLD, *PERSON, *YEAR, *OBSERVED.values(), *SHOCKS.values(), "age", "retired"]
         return [*usual, *fixed, *filter(None, [*vars(self).values(), *others])]
 
 

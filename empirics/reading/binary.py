@@ -1,131 +1,155 @@
-"""Stream Parquet, Stata and Excel files."""
+"""Read Parquet, Stata, R, SAS and SPSS files. Rows count from 1; labelled variables give codes."""
 
-import itertools
+import io
+import shutil
+import tempfile
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from contextlib import closing
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from empirics.argument_names import read_option
 from empirics.reading import header
-from empirics.reading.numbers import MISSING, decimal_mark
+from empirics.reading.damage import checked, library, reporting_damage
 from empirics.reading.options import Dialect, ReadOptions
 from empirics.reading.table import Table
-from empirics.reading.tidying import tidy_table
 from stockout import InputError
 
 CHUNK_ROWS = 2**19
 
 
 def _numbered(
-    frames: Iterable[pd.DataFrame], name: str, names: list[str], options: ReadOptions
+    frames: Iterable[pd.DataFrame],
+    name: str,
+    names: list[str],
+    options: ReadOptions,
+    value_labels: Mapping[str, Mapping[Any, str]] | None = None,
 ) -> Iterator[Table]:
-    row, habits = 1, Dialect()
+    row, dialect = 1, Dialect(value_labels=value_labels or {})
     for frame in frames:
         frame.index, row = pd.RangeIndex(row, row + len(frame)), row + len(frame)
         frame.columns = header.column_names(frame.columns)
-        yield Table(frame, name, names, Counter(), options, habits)
+        yield Table(frame, name, header.column_names(names), Counter(), options, dialect)
+
+
+def _whole(
+    frame: pd.DataFrame, name: str, options: ReadOptions, wanted: header.Wanted, labels: Any = None
+) -> Iterator[Table]:
+    names = list(map(str, frame.columns))
+    frame = frame.iloc[:, header.chosen(names, wanted)] if names else frame
+    chunks = (frame.iloc[row : row + CHUNK_ROWS] for row in range(0, len(frame), CHUNK_ROWS))
+    return _numbered(chunks, name, names, options, labels)
+
+
+def _exact_frame(batch: pa.RecordBatch) -> pd.DataFrame:
+    """Whole numbers beside nulls stay whole; pandas would round them to floats."""
+    frame = batch.to_pandas(ignore_metadata=True, split_blocks=True)
+    for place, column in enumerate(batch.columns):
+        if column.null_count and pa.types.is_integer(column.type):
+            frame.isetitem(place, pd.arrays.ArrowExtensionArray(column))
+    return frame
 
 
 def read_parquet(
-    stream: IO[bytes], name: str, options: ReadOptions, wanted: header.Wanted
+    stream: IO[bytes],
+    name: str,
+    options: ReadOptions,
+    wanted: header.Wanted,
+    keys: Mapping[str, str | None] | None = None,
 ) -> Iterator[Table]:
-    """Chunks of typed columns, with rows counted from 1."""
+    """Chunks of typed columns. `keys` are the columns that a partition has in its path."""
     import pyarrow.parquet
 
     pa.array(pd.array([], dtype="period[Q]"))  # makes pandas register its type for periods
-    file = pyarrow.parquet.ParquetFile(stream, pre_buffer=False)
-    stored = file.schema_arrow.names
+    with reporting_damage(name):
+        file = pyarrow.parquet.ParquetFile(stream, pre_buffer=False, buffer_size=2**20)
+        stored = file.schema_arrow.names
+    keys = {key: value for key, value in (keys or {}).items() if key not in stored}
     columns = [stored[place] for place in header.chosen(stored, wanted)] if stored else []
     batches = file.iter_batches(CHUNK_ROWS, columns=columns, use_threads=False)
-    frames = (batch.to_pandas(ignore_metadata=True, split_blocks=True) for batch in batches)
-    return _numbered(frames, name, header.column_names(stored), options)
+    frames = (frame.assign(**keys) for frame in checked(map(_exact_frame, batches), name))
+    return _numbered(frames, name, [*stored, *keys], options)
 
 
 def read_stata(
     stream: IO[bytes], name: str, options: ReadOptions, wanted: header.Wanted
 ) -> Iterator[Table]:
-    """Chunks of typed columns. A labelled variable gives its codes."""
-    with pd.read_stata(stream, convert_categoricals=False, iterator=True) as reader:
-        names = list(reader.variable_labels())
+    """Chunks of typed columns."""
+    with reporting_damage(name), pd.read_stata(stream, iterator=True) as about:
+        names, sets = list(about.variable_labels()), about.value_labels()
+        own = dict(zip(names, getattr(about, "_lbllist", names), strict=True))
+    labels = {column: sets[own[column]] for column in names if own[column] in sets}
+    columns = [names[place] for place in header.chosen(names, wanted)]
+    stream.seek(0)
+    rows = max(8 * CHUNK_ROWS // max(len(names), 1), 1)
+    with pd.read_stata(stream, convert_categoricals=False, chunksize=rows) as reader:
+        frames = (frame[columns] for frame in checked(reader, name) if len(frame))
+        yield from _numbered(frames, name, names, options, labels)
+
+
+def read_sas_or_spss(
+    kind: str, stream: IO[bytes], name: str, options: ReadOptions, wanted: header.Wanted
+) -> Iterator[Table]:
+    """`kind` is "sav", "sas7bdat" or "xport". SPSS's user-defined missing values are missing."""
+    pyreadstat = library("pyreadstat", name, "an SPSS file" if kind == "sav" else "a SAS file")
+    read = getattr(pyreadstat, f"read_{kind}")
+    with tempfile.TemporaryDirectory() as folder:
+        path = getattr(stream, "name", None) if type(stream) is io.BufferedReader else None
+        if not isinstance(path, str):  # inside an archive
+            with Path(path := f"{folder}/table").open("wb") as copy:
+                shutil.copyfileobj(stream, copy)
+        with reporting_damage(name):
+            names = read(path, metadataonly=True, encoding=options.encoding)[1].column_names
         columns = [names[place] for place in header.chosen(names, wanted)]
-
-        def frames() -> Iterator[pd.DataFrame]:
-            while True:
-                try:
-                    frame = reader.read(max(8 * CHUNK_ROWS // len(names), 1))
-                except StopIteration:
-                    return
-                if frame.empty:
-                    return
-                yield frame[columns]
-
-        yield from _numbered(frames(), name, names, options)
+        with reporting_damage(name):
+            frame, about = read(path, usecols=columns, encoding=options.encoding)
+    return _numbered([frame], name, names, options, about.variable_value_labels)
 
 
-def _texts(rows: Iterable[Iterable[Any]]) -> list[list[str]]:
-    return [["" if cell is None else str(cell) for cell in row] for row in rows]
+def _r_series(values: Any, attributes: Mapping[str, Any]) -> pd.DataFrame:
+    """R's `ts` has its dates as a start and a frequency."""
+    start, _, frequency = attributes["tsp"]
+    frame = pd.DataFrame(np.asarray(values))
+    frame.columns = (attributes.get("dimnames") or [None, None])[1] if frame.shape[1] > 1 else ["x"]
+    return frame.assign(date=start + np.arange(len(frame)) / frequency)
 
 
-def _top_of(sheet: Any, rows: int = header.SAMPLE_ROWS) -> list[list[str]]:
-    sheet.reset_dimensions()  # some programs record a wrong size
-    return _texts(itertools.islice(sheet.iter_rows(values_only=True), rows))
+def _r_long_integers(values: Any, _: Any) -> Any:
+    numbers = np.ma.getdata(values).view(np.int64)
+    return pd.arrays.IntegerArray(numbers, numbers == np.iinfo(np.int64).min)
 
 
-def _choose_sheet(book: Any, name: str, stated: str | int | None, wanted: header.Wanted) -> Any:
-    """The stated sheet, or the only one that holds a table."""
-    sheets = book.worksheets
-    listed = ", ".join(sheet.title for sheet in sheets)
-    if stated is not None:
-        found = [
-            sheet for sheet in sheets if header.name_key(sheet.title) == header.name_key(stated)
-        ]
-        found += [sheet for number, sheet in enumerate(sheets, 1) if str(number) == str(stated)]
-        if not found:
-            raise InputError(f"{name} has no sheet '{stated}'; give --sheet one of {listed}")
-        return found[0]
-    merits = []
-    for sheet in sheets:
-        rows = [header.filled(row) for row in _top_of(sheet)]
-        values = sum(len(row) > 1 and any(map(header.is_value, row)) for row in rows)
-        names = rows[header.wordy_header(rows) or 0] if rows else []
-        matches = sum(wanted(header.name_key(cell)) for cell in names) if wanted else 0
-        merits.append((matches, values > 2, any(rows)))
-    if merits.count(max(merits)) > 1 and any(max(merits)):
-        raise InputError(f"{name} has several sheets of data; give --sheet one of {listed}")
-    return sheets[merits.index(max(merits))]
+def _r_times(values: Any, attributes: Mapping[str, Any]) -> Any:
+    times = pd.to_datetime(np.ma.filled(values.astype(float), np.nan), unit="s", utc=True)
+    return times.tz_convert(next(iter(attributes.get("tzone", ())), "") or "UTC").tz_localize(None)
 
 
-def read_excel(
+def read_r(
     stream: IO[bytes], name: str, options: ReadOptions, wanted: header.Wanted
 ) -> Iterator[Table]:
-    """One sheet, with its own row numbers. A formula gives the value that was saved with it."""
-    import openpyxl
-
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
-        with closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book:
-            sheet = _choose_sheet(book, name, options.sheet, wanted)
-            sample = _top_of(sheet, header.SAMPLE_ROWS + (options.header_row or 0))
-            top = header.find_header(sample, options.header_row, name)
-            names = header.column_names(sample[top])
-            used = [
-                n for n in range(len(names)) if any("".join(r[n : n + 1]) for r in sample[top:])
-            ]
-            names = [names[place] for place in used]
-            places = header.chosen(names, wanted)
-            rows = [
-                [row[used[place]] if used[place] < len(row) else None for place in places]
-                for row in sheet.iter_rows(min_row=top + 2, values_only=True)
-            ]
-    index = pd.RangeIndex(top + 2, top + 2 + len(rows))
-    frame = pd.DataFrame(rows, index, [names[place] for place in places], dtype=object)
-    words = (cell for row in rows[: header.SAMPLE_ROWS] for cell in row if isinstance(cell, str))
-    habits, skipped = Dialect(decimal=decimal_mark(words)), Counter({"above the header": top})
-    table = tidy_table(Table(frame, name, names, skipped, options, habits), True)
-    marks = {spelling for mark in MISSING for spelling in (mark, mark.upper()) if "#" in mark}
-    table.frame = table.frame.mask(table.frame.isin(marks)).infer_objects()
-    yield table
+    """The table in an .rds or .rda file: the only one, or the stated member."""
+    rdata = library("rdata", name, "an R data file")
+    classes = {
+        **rdata.conversion.DEFAULT_CLASS_MAP,
+        "Date": lambda days, _: _r_times(days * 86400.0, {}),
+        "POSIXct": _r_times,
+        "integer64": _r_long_integers,
+        "ts": _r_series,
+    }
+    with reporting_damage(name), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="rdata")  # about classes that it reads as plainer
+        content = stream.read()
+        parsed = rdata.parser.parse_data(content, extension=".rda" if content[0] == 82 else ".rds")
+        found = rdata.conversion.convert(parsed, classes, default_encoding=options.encoding)
+    objects = found if isinstance(found, dict) else {options.member: found}
+    tables = {key: item for key, item in objects.items() if isinstance(item, pd.DataFrame)}
+    chosen = [table for key, table in tables.items() if options.member in (None, key)]
+    if len(chosen) != 1:
+        holds = f"the tables {', '.join(map(str, tables))}" if tables else "no data frame"
+        raise InputError(f"{name} holds {holds}; choose one with {read_option('member')}")
+    return _whole(chosen[0], name, options, wanted)

@@ -7,7 +7,7 @@ import itertools
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import IO
@@ -16,6 +16,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from empirics.argument_names import read_option
 from empirics.reading import header
 from empirics.reading.numbers import decimal_mark
 from empirics.reading.options import WHITESPACE, Dialect, ReadOptions
@@ -40,17 +41,18 @@ class _Layout:
     separator: str
     names: list[str]
     places: list[int]
+    captions: list[list[str]]
 
 
 def read_delimited(
     stream: IO[bytes], name: str, options: ReadOptions, wanted: header.Wanted
 ) -> Iterator[Table]:
     """Chunks of text cells, numbered as a spreadsheet would number the rows."""
-    habits = Dialect()
-    blocks = _blocks(stream, name, options, habits)
+    dialect = Dialect()
+    blocks = _blocks(stream, name, options, dialect)
     text = next(blocks, "")
     lines = text.split("\n", header.SAMPLE_ROWS + (options.header_row or 0))
-    layout, top, lines_above = _find_layout(lines[:-1], name, options, wanted, habits)
+    layout, top, lines_above = _find_layout(lines[:-1], name, options, wanted, dialect)
     if not any(line.strip() for line in lines[lines_above:-1]):
         lines[-1] += next(blocks, "")
     text, row = "\n".join(lines[lines_above:]), top + 2
@@ -61,8 +63,11 @@ def read_delimited(
             frame = _parse_ragged(text, layout, row)
         frame.index, row = pd.RangeIndex(row, row + len(frame)), row + len(frame)
         frame.columns = [layout.names[place] for place in layout.places]
-        text = next(blocks, "")
-        yield tidy_table(Table(frame, name, layout.names, skipped, options, habits), not text)
+        has_totals, text = "otal" in text or "OTAL" in text, next(blocks, "")
+        table = Table(
+            frame, name, layout.names, skipped, options, dialect, captions=layout.captions
+        )
+        yield tidy_table(table, is_first=bool(skipped), is_last=not text, has_totals=has_totals)
         if not text:
             return
         skipped = Counter()
@@ -81,12 +86,12 @@ def _encoding(start: bytes, name: str, stated: str | None) -> str | None:
     if not re.search(rb"[\x01-\x08\x0e-\x19]", start) and start.count(0) < len(start) / 4:
         return None  # text that a fixed-width export padded
     raise InputError(
-        f"{name} is neither text nor a Parquet, Stata or Excel file; "
-        "save it as one of those, or name its --encoding"
+        f"{name} is neither text nor a workbook, nor a Parquet, Stata, R, SAS or SPSS file; "
+        f"save it as one of those, or name its {read_option('encoding')}"
     )
 
 
-def _blocks(stream: IO[bytes], name: str, options: ReadOptions, habits: Dialect) -> Iterator[str]:
+def _blocks(stream: IO[bytes], name: str, options: ReadOptions, dialect: Dialect) -> Iterator[str]:
     """Decoded text in blocks of whole rows, each ending in a line feed."""
     encoding = _encoding(stream.read(512), name, options.encoding)
     stream.seek(0)
@@ -103,28 +108,30 @@ def _blocks(stream: IO[bytes], name: str, options: ReadOptions, habits: Dialect)
                     "".join(parts).replace("\0", "").rstrip("\x1a")
                 )  # DOS ends a file with Ctrl-Z
                 if not text.isascii():
-                    text = _recode(text, habits).replace("\ufeff", "")
+                    text = _recode(text, dialect).replace("\ufeff", "")
                 yield text if text.endswith("\n") else text + "\n"
     except UnicodeError as error:
         cause = getattr(error, "reason", error)
-        raise InputError(f"{name} is not {encoding} text ({cause}); set --encoding") from None
+        raise InputError(
+            f"{name} is not {encoding} text ({cause}); set {read_option('encoding')}"
+        ) from None
 
 
-def _recode(text: str, habits: Dialect) -> str:
+def _recode(text: str, dialect: Dialect) -> str:
     """Take bytes that are not UTF-8 as Western European; numbers read the same in any code page."""
     with suppress(UnicodeEncodeError):
         text.encode()
         return text
-    habits.guessed_encoding = True
+    dialect.guessed_encoding = True
     raw = text.encode("utf-8", "surrogateescape")
     with suppress(UnicodeDecodeError):
         return raw.decode("cp1252")
     return raw.decode("latin-1")
 
 
-def _reader(lines: list[str], separator: str, *, strict: bool = False) -> "csv.Reader":  # type: ignore[name-defined]
+def _reader(lines: Iterable[str], separator: str, *, strict: bool = False) -> "csv.Reader":  # type: ignore[name-defined]
     if separator == WHITESPACE:
-        lines = [line.replace("\t", " ").strip() for line in lines]
+        lines = (line.replace("\t", " ").strip() for line in lines)
     ended = (line + "\n" for line in lines)
     return csv.reader(ended, delimiter=separator, skipinitialspace=True, strict=strict)
 
@@ -156,7 +163,7 @@ def _find_separator(lines: list[str]) -> str:
 
 
 def _find_layout(
-    lines: list[str], name: str, options: ReadOptions, wanted: header.Wanted, habits: Dialect
+    lines: list[str], name: str, options: ReadOptions, wanted: header.Wanted, dialect: Dialect
 ) -> tuple[_Layout, int, int]:
     """The layout, the header's position among the rows, and the lines up to its end."""
     start = "".join(lines[:5]).lstrip()
@@ -168,16 +175,18 @@ def _find_layout(
     separator = options.separator or (declared and declared[1])
     separator = separator or _find_separator(lines[(options.header_row or 1) - 1 :])
     rows = _sample(lines, separator)
-    top = header.find_header(rows, options.header_row, name)
+    top = header.find_header(rows, options.header_row, name, wanted)
     reader = _reader(lines, separator)
     cells = next(itertools.islice(reader, top, None))
     below = lines[reader.line_num : reader.line_num + 1]
     if below and below[0].startswith('"') and len(header.filled(rows[top + 1])) == len(cells) + 1:
         cells = ["", *cells]  # R leaves its column of row names out of the header
-    habits.separator = separator
-    habits.decimal = decimal_mark(cell for row in rows[top + 1 :] for cell in row)
+    dialect.separator = separator
+    dialect.decimal = decimal_mark(cell for row in rows[top + 1 :] for cell in row)
     names = header.column_names(cells)
-    return _Layout(name, separator, names, header.chosen(names, wanted)), top, reader.line_num
+    places = header.chosen(names, wanted)
+    layout = _Layout(name, separator, names, places, header.captions(rows[:top], places))
+    return layout, top, reader.line_num
 
 
 def _parse_regular(text: str, layout: _Layout) -> pd.DataFrame | None:
@@ -205,19 +214,43 @@ def _parse_regular(text: str, layout: _Layout) -> pd.DataFrame | None:
     return table.to_pandas(types_mapper=pd.ArrowDtype)
 
 
+def _alone(line: str, separator: str) -> tuple[list[str], bool]:
+    """A line's cells, and whether it leaves a quotation open. Such a mark is taken as text."""
+    if '"' not in line and separator != WHITESPACE:
+        return line.split(separator), False
+    cells = next(_reader([line], separator), [])
+    if not cells or not cells[-1].endswith("\n"):
+        return cells, False
+    return [*cells[:-1], *f'"{cells[-1][:-1]}'.split(separator)], True
+
+
 def _records(text: str, layout: _Layout, first_row: int) -> Iterator[tuple[int, list[str]]]:
-    lines = text.split("\n")[:-1]
-    reader, line, row = _reader(lines, layout.separator), 0, first_row
+    """A quoted cell may span lines, but not lines that are each a whole row without it."""
+    lines, width = text.split("\n")[:-1], len(layout.names)
+    line, row = 0, first_row
     try:
-        for cells in reader:
-            if reader.line_num > line + 1:  # a stray quote must not swallow the rows below it
-                list(_reader(lines[line : reader.line_num], layout.separator, strict=True))
+        while line < len(lines):
+            cells, is_open = _alone(lines[line], layout.separator)
+            step = 1
+            if is_open:
+                below = [one for one in lines[line + 1 : line + 4] if one.strip()][:1]
+                counts = {len(cells), *(len(_alone(one, layout.separator)[0]) for one in below)}
+                if counts != {width} or width == 1:
+                    reader = _reader(lines[line : line + 1000], layout.separator, strict=True)
+                    cells, step = next(reader), reader.line_num
+                    _refuse_swallowed_rows(lines[line + 1 : line + step], layout)
             yield row, cells
-            line, row = reader.line_num, row + 1
+            line, row = line + step, row + 1
     except csv.Error:
         raise InputError(
             f"{layout.file}, row {row}: a quotation mark is never closed; close or remove it"
         ) from None
+
+
+def _refuse_swallowed_rows(lines: list[str], layout: _Layout) -> None:
+    width = len(layout.names)
+    if width > 2 and sum(one.count(layout.separator) == width - 1 for one in lines[:-1]) > 1:
+        raise csv.Error
 
 
 def _parse_ragged(text: str, layout: _Layout, first_row: int) -> pd.DataFrame:
@@ -231,14 +264,14 @@ def _parse_ragged(text: str, layout: _Layout, first_row: int) -> pd.DataFrame:
             elif header.filled(cells[width:]):
                 raise InputError(
                     f"{layout.file}, row {row} has {len(cells)} cells under {width} column names; "
-                    "put quotes around a cell that holds the separator, or set --separator "
-                    "or --header-row"
+                    "put quotes around a cell that holds the separator, or set "
+                    f"{read_option('separator')} or {read_option('header_row')}"
                 )
             elif len(cells) < width and header.filled(cells):
                 short.append(row)
             cells += [""] * (width - len(cells))
         for column, place in zip(columns, layout.places, strict=True):
-            column.append(cells[place] or None)
+            column.append(cells[place].lstrip(" ") or None)
     if short:
         warnings.warn(
             f"{layout.file}: {len(short):,} row(s), from row {short[0]}, have fewer cells than the "

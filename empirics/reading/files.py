@@ -1,148 +1,136 @@
-"""Open a file by what it holds, whatever it is called."""
+"""Read a file, a Parquet folder or a DataFrame, whole or in chunks."""
 
-import bz2
 import dataclasses
-import gzip
-import lzma
 import os
-import re
-import struct
-import zipfile
-import zlib
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import ExitStack
-from pathlib import Path, PurePosixPath
-from typing import IO, Any, TypeAlias
+from typing import TypeAlias
 
 import pandas as pd
-import pyarrow as pa
 
-from empirics.reading import binary, header
-from empirics.reading.delimited import read_delimited
+from empirics.reading import binary
+from empirics.reading.containers import existing_file, read_path
+from empirics.reading.header import name_key
 from empirics.reading.options import AUTOMATIC, ReadOptions
+from empirics.reading.selecting import Selection
 from empirics.reading.table import Table
+from empirics.reading.tidying import without_totals
 from stockout import InputError
+
+__all__ = ["Source", "Sources", "each_source", "existing_file", "read_chunks", "read_table"]
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Table
 Sources: TypeAlias = Source | Iterable[Source]
 Columns = Collection[str] | Callable[[str], bool] | None
 
-_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
-_TABLES = {".csv", ".tsv", ".tab", ".dat", ".parquet", ".dta", ".xlsx", ".gz"}
-_STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01")
-# The libraries underneath report a damaged file in all these ways.
-_DAMAGE = (OSError, EOFError, ValueError, LookupError, SyntaxError, RuntimeError, struct.error)
-_DAMAGE_TOO = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, pa.ArrowException, OverflowError)
 
-
-def existing_file(path: str | os.PathLike[str]) -> Path:
-    """`path`, if it is a file that can be read more than once."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"expected a file's path or a DataFrame, not {type(path).__name__}")
-    file = Path(os.path.expanduser(path))  # noqa: PTH111 (Path's own raises for an unknown user)
-    if not os.path.exists(file):  # noqa: PTH110 (Path's own raises for too long a name)
-        raise InputError(f"{path}: there is no such file; check the path")
-    if not file.is_file():
-        kind = "a folder; name the files in it" if file.is_dir() else "a pipe; save it to a file"
-        raise InputError(f"{path} is {kind}")
-    if not os.access(file, os.R_OK):
-        raise InputError(f"{path}: you have no permission to read it")
-    return file
-
-
-def _member(archive: zipfile.ZipFile, name: str, stated: str | None) -> str:
-    """The stated file, or the only table. Agencies pack notes and programs beside their data."""
-    paths = {item: PurePosixPath(item.lower()) for item in archive.namelist() if item[-1] != "/"}
-    paths = {item: path for item, path in paths.items() if not path.name.startswith(".")}
-    if stated is not None:
-        found = [item for item, path in paths.items() if stated.lower() in (str(path), path.name)]
-    else:
-        found = [item for item, path in paths.items() if path.suffix in _TABLES]
-        found = found or [item for item, path in paths.items() if path.suffix == ".txt"]
-        found = found or list(paths)
-    if len(found) != 1:
-        holds = ", ".join(list(paths)[:20]) or "nothing"
-        raise InputError(f"{name} holds {holds}; choose one table with --member")
-    return found[0]
-
-
-def _read_stream(
-    stream: IO[bytes], name: str, options: ReadOptions, wanted: header.Wanted, stack: ExitStack
+def _chunks(
+    source: Source, options: ReadOptions, columns: Columns, selection: Selection
 ) -> Iterator[Table]:
-    for _ in range(4):  # wrappers inside wrappers
-        start = stream.read(16)
-        stream.seek(0)
-        if opener := next((f for mark, f in _COMPRESSED.items() if start.startswith(mark)), None):
-            stream = stack.enter_context(opener(stream))
-        elif start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            archive = stack.enter_context(zipfile.ZipFile(stream))
-            if "xl/workbook.xml" in archive.namelist():
-                return binary.read_excel(stream, name, options, wanted)
-            if {"mimetype", "[Content_Types].xml"} & set(archive.namelist()):
-                raise InputError(f"{name} is not an .xlsx workbook; save it as one, or as CSV")
-            stream = stack.enter_context(archive.open(_member(archive, name, options.member)))
-        elif start.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError(f"{name} is an old or locked workbook; save it as .xlsx or as CSV")
-        elif start.startswith(b"PAR1"):
-            return binary.read_parquet(stream, name, options, wanted)
-        elif _STATA.match(start):
-            return binary.read_stata(stream, name, options, wanted)
-        else:
-            return read_delimited(stream, name, options, wanted)
-    raise InputError(f"{name} is packed many times over; unpack it first")
-
-
-def _read_file(path: Any, options: ReadOptions, wanted: header.Wanted) -> Iterator[Table]:
-    file, rows = existing_file(path), 0
-    try:
-        with ExitStack() as stack:
-            stream = stack.enter_context(file.open("rb"))
-            for table in _read_stream(stream, str(path), options, wanted, stack):
-                rows += len(table)
-                yield table
-    except (InputError, MemoryError):
-        raise
-    except (*_DAMAGE, *_DAMAGE_TOO) as error:
-        raise InputError(
-            f"{path} is damaged or cut short ({str(error)[:200]}); save or download it again"
-        ) from None
-    if not rows:
-        raise InputError(f"{path} has column names but no rows; give a table with data")
+    """A DataFrame is one chunk."""
+    if isinstance(source, pd.DataFrame):
+        source = without_totals(Table.from_frame(source, options))
+    is_listed = columns is None or callable(columns)
+    test = columns if is_listed else set(map(name_key, columns)).__contains__  # type: ignore[arg-type]
+    wanted = (lambda key: key in selection.columns or test(key)) if callable(test) else None
+    read, kept = 0, 0
+    for table in [source] if isinstance(source, Table) else read_path(source, options, wanted):
+        chosen = selection.apply(table)
+        read, kept = read + len(table), kept + len(chosen)
+        yield chosen
+    if read and not kept:
+        selection.refuse_no_rows()
+    if not read and not isinstance(source, Table):
+        raise InputError(f"{source} has column names but no rows; give a table with data")
 
 
 def read_chunks(
     source: Source, options: ReadOptions = AUTOMATIC, *, columns: Columns = None
 ) -> Iterator[Table]:
-    """A file or a DataFrame, some hundred thousand rows at a time. See `read_table`."""
-    if isinstance(source, pd.DataFrame | Table):
-        table = read_table(source, options)
+    """Read a table some hundred thousand rows at a time.
+
+    Parameters
+    ----------
+    source, options, columns
+        As for `read_table`.
+
+    Yields
+    ------
+    Table
+        The next rows. Each sheet, and each file of a folder, starts a new chunk.
+    """
+    selection = Selection(options)
+    for table in _chunks(source, options, columns, selection):
+        selection.check()
         for first in range(0, max(len(table), 1), binary.CHUNK_ROWS):
-            frame = table.frame.iloc[first : first + binary.CHUNK_ROWS]
-            skipped = Counter() if first else table.skipped
-            yield dataclasses.replace(table, frame=frame, skipped=skipped)
-    elif columns is None or callable(columns):
-        yield from _read_file(source, options, columns)
-    else:
-        yield from _read_file(source, options, set(map(header.name_key, columns)).__contains__)
+            chunk = table.take(slice(first, first + binary.CHUNK_ROWS))
+            yield dataclasses.replace(chunk, skipped=Counter()) if first else chunk
 
 
 def read_table(
     source: Source, options: ReadOptions = AUTOMATIC, *, columns: Columns = None
 ) -> Table:
-    """Read a CSV, TSV, Parquet, Stata or Excel file, compressed or not; or wrap a DataFrame.
+    """Read a table, whatever its format, compression, encoding and spelling of numbers.
 
-    `columns` saves time and memory: it holds the names that may be needed, or is a test of a name
-    in lower case without spaces and underscores.
+    Parameters
+    ----------
+    source : path or DataFrame
+        Delimited text, a workbook, a Parquet file or folder, or a Stata, R, SAS or SPSS file.
+    options : ReadOptions, default detected
+        What the file does not say of itself, and which rows to take.
+    columns : collection of str or callable, default all
+        Saves time and memory: the names that may be needed, or a test of a name in lower case
+        without spaces and underscores.
+
+    Returns
+    -------
+    Table
+        The cells as the file holds them, and a count of the rows that held no data.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from empirics import ReadOptions, read_table
+    >>> prices = pd.DataFrame({"shop": ["A", "B", "B"], "price": ["1,50", "2,25", "-9"]})
+    >>> read_table(prices, ReadOptions(where={"shop": "b"}, missing=["-9"])).numbers("price")
+    array([2.25,  nan])
     """
-    if isinstance(source, Table):
-        return source
-    if isinstance(source, pd.DataFrame):
-        return Table.from_frame(source, options)
-    chunks = list(read_chunks(source, options, columns=columns))
-    frame = pd.concat([chunk.frame for chunk in chunks])
+    return read_tables([source], options, columns)[0]
+
+
+def read_tables(
+    sources: Sources, options: ReadOptions, columns: Columns = None, *, must_match: bool = True
+) -> list[Table]:
+    """Whole tables. A condition applies to those that have its column; one must, by default."""
+    selection = Selection(options)
+    tables = [
+        _joined(list(_chunks(one, options, columns, selection))) for one in each_source(sources)
+    ]
+    if must_match:
+        selection.check()
+    return tables
+
+
+def _joined(chunks: list[Table]) -> Table:
+    if len(chunks) == 1:
+        return chunks[0]
+    frames, name = [chunk.frame for chunk in chunks], chunks[0].name
+    if any(chunk.name != name for chunk in chunks):  # sheets, or a folder's files
+        name = name.rpartition(", sheet ")[0] or os.path.commonpath([c.name for c in chunks])
+        spelled = {name_key(column): column for frame in frames[::-1] for column in frame}
+        frames = [
+            chunk.frame.rename(columns=lambda column: spelled[name_key(column)]).set_axis(
+                chunk.frame.index.astype(str) + f" of {chunk.name[len(name) + 1 :].strip()}"
+            )
+            for chunk in chunks
+        ]
+    if any(not frame.dtypes.equals(frames[0].dtypes) for frame in frames):
+        # A whole number beside a float, or beside a gap, would be rounded.
+        frames = [f.astype({n: "Int64" for n, c in f.items() if c.dtype == "i8"}) for f in frames]
+    header = list(dict.fromkeys(column for chunk in chunks for column in chunk.header))
     skipped: Counter[str] = sum((chunk.skipped for chunk in chunks), Counter())
-    return dataclasses.replace(chunks[0], frame=frame, skipped=skipped)
+    whole = {"frame": pd.concat(frames), "name": name, "header": header, "skipped": skipped}
+    return dataclasses.replace(chunks[0], **whole)
 
 
 def each_source(sources: Sources) -> Iterator[Source]:

@@ -9,11 +9,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from empirics.argument_names import read_option
 from empirics.reading.options import Dialect
 from stockout.arrays import Floats
 
-_SIGNS = ["", ".", "..", "...", "-", "--", "\u2013", "\u2014"]
-_WORDS = ["na", "n/a", "n.a.", "#n/a", "#na", "#nv", "nan", "<na>", "null", "none", "\\n"]
+_SIGNS = ["", ".", "..", "...", "-", "--", ":", "\u2026", "\u2013", "\u2014"]
+_WORDS = ["na", "n/a", "n.a.", "(na)", "#n/a", "#na", "#nv", "nan", "<na>", "null", "none", "\\n"]
 MISSING = frozenset(_SIGNS + _WORDS + [f".{letter}" for letter in string.ascii_lowercase])
 _GAP = "[ '_\u00a0\u2009\u202f\u2019]"
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
@@ -65,9 +66,9 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     return marks[0] if len(marks) == 1 else None
 
 
-def parse_numbers(cells: pa.Array, stated: str | None, habits: Dialect) -> Floats:
+def parse_numbers(cells: pa.Array, stated: str | None, dialect: Dialect) -> Floats:
     """Text as numbers, with NaN for a missing one. `stated` is the user's decimal mark."""
-    if (stated or habits.decimal) == ".":
+    if (stated or dialect.decimal) == ".":
         with suppress(pa.ArrowInvalid):
             return pc.cast(cells, pa.float64()).to_numpy(zero_copy_only=False)
     with suppress(pa.ArrowInvalid):
@@ -76,43 +77,49 @@ def parse_numbers(cells: pa.Array, stated: str | None, habits: Dialect) -> Float
     coded = pc.dictionary_encode(cells.fill_null(""))
     codes = coded.indices.to_numpy()
     try:
-        return _parse_distinct(pc.utf8_trim_whitespace(coded.dictionary), stated, habits)[codes]
+        return _parse_distinct(pc.utf8_trim_whitespace(coded.dictionary), stated, dialect)[codes]
     except BadCell as bad:
         raise BadCell(int(np.argmax(codes == bad.position)), bad.cause) from None
 
 
-def _parse_distinct(cells: pa.Array, stated: str | None, habits: Dialect) -> Floats:
+def _parse_distinct(cells: pa.Array, stated: str | None, dialect: Dialect) -> Floats:
     missing = pc.is_in(pc.utf8_lower(cells), pa.array(MISSING, cells.type))
     cells, absent = _tidy(cells), missing.to_numpy(zero_copy_only=False)
     fits = _fits(cells)
-    mark = stated or _choose_mark(cells, fits, habits)
+    mark = stated or _choose_mark(cells, fits, dialect)
     for position in np.flatnonzero(~fits[mark] & ~absent)[:1]:
         if fits["."][position] or fits[","][position]:
             word = "point" if mark == "." else "comma"
-            raise BadCell(position, f"does not go with a decimal {word}; mend it, or set --decimal")
-        raise BadCell(position, "is not a number; mend it, or leave the cell empty")
+            raise BadCell(
+                position,
+                f"does not go with a decimal {word}; mend it, or set {read_option('decimal')}",
+            )
+        raise BadCell(
+            position,
+            f"is not a number; mend it, or mark it as missing with {read_option('missing')}",
+        )
     cells = pc.replace_substring_regex(cells, f"{_GAP}|^\\+|[{'.' if mark == ',' else ','}]", "")
     cells = pc.if_else(missing, pa.scalar(None, cells.type), pc.replace_substring(cells, ",", "."))
     return pc.cast(cells, pa.float64()).to_numpy(zero_copy_only=False)
 
 
-def _choose_mark(cells: pa.Array, fits: dict[str, np.ndarray], habits: Dialect) -> str:
+def _choose_mark(cells: pa.Array, fits: dict[str, np.ndarray], dialect: Dialect) -> str:
     """The column's own evidence decides, then the file's; 1,234 alone decides nothing."""
     votes = _votes(fits)
     if votes["."] != votes[","]:
         mark = max(votes, key=votes.__getitem__)
         if not min(votes.values()):
-            habits.decimal = habits.decimal or mark
+            dialect.decimal = dialect.decimal or mark
         return mark
-    if habits.decimal or votes["."]:
-        return habits.decimal or "."
+    if dialect.decimal or votes["."]:
+        return dialect.decimal or "."
     for position in np.flatnonzero(_matches(cells, _EITHER))[:1]:
         text = cells[position].as_py()
-        among_whole = habits.separator != "," and _matches(cells, r"^-?[1-9]\d*$").any()
-        if "," in text or habits.separator == ";" or among_whole:
+        among_whole = dialect.separator != "," and _matches(cells, r"^-?[1-9]\d*$").any()
+        if "," in text or dialect.separator == ";" or among_whole:
             raise BadCell(
                 position,
                 f"may be {text.replace(',', '.')} or {re.sub('[.,]', '', text)}; "
-                "say which with --decimal point or --decimal comma",
+                f"say which with {read_option('decimal')} point or comma",
             )
     return "."

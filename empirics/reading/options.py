@@ -1,6 +1,8 @@
 """What a user can say about a file. `--help` loads this, so it imports nothing slow."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 from empirics.argument_names import read_option
 from empirics.option_checks import check_choice
@@ -34,9 +36,27 @@ class ReadOptions:
     sheet: str | int | None = option(
         None, "The sheet of a workbook, by name or counted from 1.", Flag("NAME", kind=str)
     )
-    member: str | None = option(None, "The table to take from an archive.", Flag("NAME"))
+    member: str | None = option(
+        None, "The table to take from an archive or an R file.", Flag("NAME")
+    )
+    missing: Sequence[Any] = option(
+        (),
+        "More marks of a missing value: CODE for every column, or COLUMN=CODE for one.",
+        Flag("CODE", kind=list[str]),
+    )
+    keep_na: bool = option(False, "Keep NA as an id or a category, as for Namibia.")
+    where: Sequence[str] | Mapping[str, Any] = option(
+        (),
+        "Take only the rows with COLUMN=VALUE. Several values of one column are alternatives.",
+        Flag("COLUMN=VALUE", kind=list[str]),
+    )
 
     def __post_init__(self) -> None:
+        for name in ("missing", "where"):
+            object.__setattr__(self, name, _as_texts(getattr(self, name)))
+        for text in self.where:
+            if not text.partition("=")[0].strip() or "=" not in text:
+                raise InputError(f"{read_option('where')}: write '{text}' as COLUMN=VALUE")
         if self.encoding is not None:
             try:
                 "a".encode(self.encoding)
@@ -65,6 +85,14 @@ class ReadOptions:
             )
 
 
+def _as_texts(given: Any) -> tuple[str, ...]:
+    """One value, several, or a mapping from columns to one or several, as the flags' texts."""
+    if isinstance(given, Mapping):
+        return tuple(f"{key}={text}" for key, some in given.items() for text in _as_texts(some))
+    is_many = isinstance(given, list | tuple | set | range)
+    return tuple(map(str, given)) if is_many else () if given is None else (str(given),)
+
+
 AUTOMATIC = ReadOptions()
 
 
@@ -75,3 +103,6 @@ class Dialect:
     separator: str | None = None
     decimal: str | None = None
     guessed_encoding: bool = False
+    value_labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)  # by column
+    rounded_ids: str | None = None  # a sentence, once ids are seen to have lost digits
+    warned: set[str] = field(default_factory=set)

@@ -19,17 +19,20 @@ FIRST_AGE = 3
 _OLDEST = 1000
 _WITHIN_BLOCK = ("age", "week", "spell")
 USUAL_NAMES = {
-    "store": ("store", "store_id"),
-    "product": ("product", "upc", "product_id", "sku"),
-    "week": ("week", "date"),
-    "price": ("price",),
+    "store": ("store", "store_id", "store_code_uc"),
+    "product": ("product", "upc", "product_id", "sku", "item_id"),
+    "week": ("week", "week_end", "wm_yr_wk", "date"),
+    "price": ("price", "sell_price", "unit_price"),
     "units": ("units", "move", "quantity", "qty"),
     "category": ("category", "com_code"),
     "item": ("item", "nitem"),
-    "bundle": ("bundle", "qty"),
+    "bundle": ("bundle", "prmult", "qty"),
     "ok": ("ok",),
+    "year": ("year",),
+    "revenue": ("revenue", "dollars", "turnover"),
 }
-_OPTIONAL = ("category", "item", "bundle", "ok")
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_OPTIONAL = ("store", "year", "revenue", "category", "item", "bundle", "ok")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,8 +47,19 @@ class SampleOptions:
         "mean", "The change in units sold: over the spell's mean units, or in logs."
     )
     max_age: int = option(208, "Drop prices older than this many weeks.", Flag("WEEKS"))
+    sum_weeks: bool = option(
+        False, "Sum transactions or days to weeks: net units, at the mean price paid."
+    )
+    week_starts: str | None = option(
+        None,
+        "The weekday that starts a summed week, such as monday; by default that of the first date.",
+        Flag("WEEKDAY"),
+    )
 
     def __post_init__(self) -> None:
+        named = [day for day in WEEKDAYS if day[:3] == str(self.week_starts).lower()[:3]]
+        object.__setattr__(self, "week_starts", next(iter(named), self.week_starts))
+        check_choice(self.week_starts, "week_starts", None, *WEEKDAYS)
         check_choice(self.spell, "spell", "level", "run")
         check_choice(self.growth, "growth", "mean", "log")
         if not isinstance(self.max_age, Integral) or not FIRST_AGE < self.max_age <= _OLDEST:
@@ -122,8 +136,17 @@ class ScannerColumns:
     units: str | None = column_option("The units sold", "units or MOVE")
     category: str | None = column_option("The category", "category or COM_CODE")
     item: str | None = column_option("What links a relaunched product", "item or NITEM")
-    bundle: str | None = column_option("The units that the price buys", "QTY beside MOVE")
+    bundle: str | None = column_option(
+        "The units that the price buys", "prmult, or QTY beside MOVE"
+    )
     ok: str | None = column_option("1 for a usable row", "OK")
+    year: str | None = column_option("The year, beside weeks from 1 to 53", "year")
+    revenue: str | None = column_option("Revenue, in place of a price", "revenue if there is none")
+
+    def __post_init__(self) -> None:
+        if self.price and self.revenue:
+            price, revenue = (argument(f"ScannerColumns.{role}") for role in ("price", "revenue"))
+            raise InputError(f"{revenue} replaces {price}; give one of them")
 
     def candidates(self, role: str) -> tuple[str, ...]:
         """The names to look for.
@@ -166,15 +189,23 @@ class ScannerColumns:
             The table's column for each role that it has.
         """
         found = {}
+        has_price = not self.revenue and (self.price or table.find(*USUAL_NAMES["price"]))
+        unused = "price" if not has_price and table.find(*self.candidates("revenue")) else "revenue"
+        if self.revenue and "revenue" not in may_lack:
+            table.column(self.revenue, option=argument("ScannerColumns.revenue"))
         for role, stated in dataclasses.asdict(self).items():
+            if role == unused:
+                continue
             if role not in may_lack and (stated or role not in _OPTIONAL):
                 flag = argument(f"ScannerColumns.{role}")
                 found[role] = table.column(*self.candidates(role), option=flag)
             elif name := table.find(*self.candidates(role)):
                 found[role] = name
         # QTY is a bundle's size only beside Dominick's MOVE; elsewhere it means the units sold.
-        is_qty = not self.bundle and not table.find("bundle")
+        is_qty = not self.bundle and not table.find("bundle", "prmult")
         if is_qty and found.get("units", "").lower() != "move":
+            found.pop("bundle", None)
+        if "revenue" in found:
             found.pop("bundle", None)
         return found
 

@@ -1,5 +1,6 @@
 """Product files, which give each product's category and item code."""
 
+import dataclasses
 import re
 from collections import Counter
 from collections.abc import Iterable
@@ -7,12 +8,17 @@ from contextlib import closing
 from functools import cached_property
 from pathlib import PurePath
 
-from empirics.reading.files import Source, read_chunks, read_table
+import numpy as np
+
+from empirics.argument_names import argument
+from empirics.reading.files import Source, read_chunks, read_tables
+from empirics.reading.labels import Label
 from empirics.reading.options import ReadOptions
-from empirics.reading.table import Label, Table
+from empirics.reading.table import Table
 from empirics.scanner.options import USUAL_NAMES, ScannerColumns
 from stockout import InputError
 
+_ROLES = ("product", "category", "item")
 _DOMINICKS = re.compile(
     r"(?:w|upc)(ana|bat|ber|bjc|cer|che|cig|coo|cra|cso|did|fec|frd|fre|frj|fsf|gro|lnd|oat|ptw"
     r"|rfj|sdr|sha|sna|soa|tbr|tna|tpa|tti)(?![a-z])"
@@ -27,6 +33,7 @@ def family_of(table: Table) -> str:
 
 def is_product_file(source: Source, columns: ScannerColumns, reading: ReadOptions) -> bool:
     """Whether a file lists products and holds no sales."""
+    reading = dataclasses.replace(reading, where=(), missing=())
     with closing(read_chunks(source, reading, columns=columns.wanted())) as chunks:  # type: ignore[type-var]
         found = columns.locate(next(chunks), may_lack=USUAL_NAMES)
     return "product" in found and not found.keys() & {"store", "week", "units"}
@@ -45,27 +52,33 @@ class Catalogue:
         self.skipped: Counter[str] = Counter()
         self.files: list[tuple[str, str, dict[Label, Entry]]] = []
         self.has_items = False
-        for source in sources:
-            table = read_table(source, reading, columns=columns.wanted())
+        self.taken: dict[str, None] = {}
+        wanted = [*USUAL_NAMES["product"], *(n for r in _ROLES for n in columns.candidates(r))]
+        for table in read_tables(sources, reading, wanted, must_match=False):
             self.files.append((family_of(table), table.name, self._entries(table, columns)))
 
     def _entries(self, table: Table, columns: ScannerColumns) -> dict[Label, Entry]:
+        """A product may have several rows, such as versions, if they agree."""
         names = [*columns.candidates("product"), *USUAL_NAMES["product"]]
-        product = table.column(*dict.fromkeys(names), option="--product")
+        product = table.column(*dict.fromkeys(names), option=argument("ScannerColumns.product"))
         places, products = table.labels(product)
         self.skipped += table.skipped + Counter({"without a product": int((places < 0).sum())})
         table, places = table.take(places >= 0), places[places >= 0]
-        table.check_unique({product: places})
+        if columns.category:
+            table.column(columns.category, option=argument("ScannerColumns.category"))
         facts = []
-        for role in ("category", "item"):
+        for role, read in (("category", table.categories), ("item", table.labels)):
             name = table.find(*columns.candidates(role))
-            if name is None and role == "category" and columns.category:
-                table.column(columns.category, option="--category")
-            self.has_items |= name is not None and role == "item"
-            codes, labels = table.labels(name) if name else ([-1] * len(table), [])
-            spelled = [*labels, None]
-            facts.append([spelled[code] for code in codes])
-        return {products[n]: (a, b) for n, a, b in zip(places, *facts, strict=True)}
+            codes, labels = read(name) if name else (np.full(len(table), -1), [])
+            known = np.full(len(products), -1)
+            np.maximum.at(known, places, codes)
+            if name:
+                self.has_items |= role == "item"
+                self.taken[f"{role} '{name}'"] = None
+                cause = f"differs from that in another row of its {product}; mend the wrong one"
+                table.refuse((codes >= 0) & (codes != known[places]), name, cause)
+            facts.append(np.array([*labels, None], dtype=object)[known].tolist())
+        return dict(zip(products, zip(*facts, strict=True), strict=True))
 
     def for_family(self, family: str) -> dict[Label, Entry]:
         """The entries that apply to a movement file."""

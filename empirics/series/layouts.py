@@ -26,6 +26,7 @@ class DatedTable(NamedTuple):
     table: Table
     periods: pd.PeriodIndex
     aliases: list[list[str]]
+    is_week_label: bool  # as 2020-W11 is, and a week's date is not
 
 
 def dated_table(table: Table, date_column: str | None, unit: str | None) -> DatedTable:
@@ -82,6 +83,10 @@ def _spells_dates(cells: pd.Series) -> bool:
 def _turned(table: Table) -> Table | None:
     """A table with dates across its header, as one with a column for each of its rows."""
     names = list(table.frame.columns)
+    for parts in table.captions if sum(map(is_date, names)) > 1 else ():  # years over quarters
+        years = pd.Series([name if is_date(name) else None for name in names]).ffill()
+        whole = [f"{year} {part}" for year, part in zip(years, parts, strict=True)]
+        names = whole if sum(map(is_date, set(whole))) > len(set(filter(is_date, names))) else names
     is_dated = np.array([is_date(name) for name in names])
     if is_dated.sum() < 3 or is_dated.mean() < 0.3 or _spells_dates(table.frame.iloc[:, 0]):
         return None
@@ -93,9 +98,12 @@ def _turned(table: Table) -> Table | None:
         *(name or f"row {row}" for name, row in zip(own, table.frame.index, strict=True)),
     ]
     frame = table.frame.iloc[:, is_dated].astype(object).T.reset_index().set_axis(header, axis=1)
-    # Eurostat packs a row's codes into one cell, with commas.
+    if "\\time" in str(table.frame.columns[0]).lower():  # Eurostat flags figures with letters
+        frame = frame.replace(r"\s+[a-z]+\s*$", "", regex=True)
+    frame.iloc[:, 0] = np.array(names)[is_dated]
+    # It also packs a row's codes into one cell, with commas.
     packed = [[[*cell.split(","), *[""] * n][n] for cell in own] for n in range(8)]
-    captions = [["", *cells] for cells in labels[1:] + packed]
+    captions = [["", *cells] for cells in [*labels[1:], *packed, ["value"] * len(table)]]
     frame.index = [f"of column {place + 1}" for place in np.flatnonzero(is_dated)]
     return dataclasses.replace(table, frame=frame, header=header, captions=captions)
 
@@ -162,7 +170,10 @@ def _by_labels(table: Table, labels: list[Any], where: str, unit: str | None) ->
     # With the date beside the row's number, the table's own errors name both.
     named = [f"{row} ({date})" for row, date in zip(table.frame.index, periods, strict=True)]
     return DatedTable(
-        dataclasses.replace(table, frame=table.frame.set_axis(named)), periods, aliases
+        dataclasses.replace(table, frame=table.frame.set_axis(named)),
+        periods,
+        aliases,
+        dates[0].unit == "W",
     )
 
 

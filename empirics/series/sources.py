@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from empirics.argument_names import argument
-from empirics.reading.files import Source, each_source, read_table
+from empirics.reading.files import Source, each_source, read_tables
 from empirics.reading.header import name_key
 from empirics.reading.options import ReadOptions
 from empirics.series.dates import UNITS, calendar_of
@@ -105,7 +105,7 @@ class Sources:
                 f"{argument('frequency')} must be day, week, month, quarter or year, "
                 f"but is {frequency!r}"
             )
-        tables = [read_table(_with_dates(source), self.reading) for source in each_source(files)]
+        tables = read_tables(map(_with_dates, each_source(files)), self.reading)
         if not tables:
             raise InputError("no data was given; name at least one file")
         if date_column and not any(table.find(date_column) for table in tables):

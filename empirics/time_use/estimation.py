@@ -5,8 +5,9 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from empirics.reading import ReadOptions, read_table
-from empirics.reading.files import Sources, each_source
+from empirics.argument_names import argument
+from empirics.reading import ReadOptions
+from empirics.reading.files import Sources, read_tables
 from empirics.reading.header import name_key
 from empirics.reading.options import AUTOMATIC
 from empirics.regression import (
@@ -17,7 +18,7 @@ from empirics.regression import (
 from empirics.time_use import survey
 from empirics.time_use.options import USUAL_COLUMNS, DiaryColumns, Span, TimeUseOptions
 from empirics.time_use.people import People
-from empirics.time_use.plain import read_plain
+from empirics.time_use.plain import PERSON, read_plain
 from empirics.time_use.result import TimeUseResult
 from empirics.time_use.specifications import regress, specifications
 from stockout import InputError, StockoutWarning
@@ -28,18 +29,26 @@ _PAPER_YEARS, _PAPER_AGES = (2003, 2015), (22, 74)
 
 def _read(data: Sources, columns: DiaryColumns, reading: ReadOptions, retirement: int) -> People:
     plain = {name_key(name) for names in columns.candidates().values() for name in names}
-    tables = [
-        read_table(source, reading, columns=lambda key: key in plain or survey.is_wanted(key))
-        for source in each_source(data)
-    ]
+    plain |= set(map(name_key, PERSON))
+    tables = read_tables(data, reading, lambda key: key in plain or survey.is_wanted(key))
     if not tables:
         raise InputError("no data was given; name at least one file")
-    has_minutes = columns.minutes or any(t.find(*columns.candidates()["minutes"]) for t in tables)
-    if has_minutes or not any(table.find(survey.CASE) for table in tables):
+
+    def has(*names: str) -> bool:
+        return any(table.find(*names) for table in tables)
+
+    is_survey = has(survey.CASE) and not has(*columns.candidates()["minutes"])
+    if (
+        has(survey.CASE)
+        and has(*survey.STATUS)
+        and columns == DiaryColumns(minutes=columns.minutes)
+    ):
+        is_survey = is_survey or columns.minutes is not None
+    elif is_survey and not columns.minutes and columns != USUAL_COLUMNS:
+        raise InputError("of the column options only the minutes apply to the survey")
+    if not is_survey:
         return read_plain(tables, columns)
-    if columns != USUAL_COLUMNS:
-        raise InputError("column options and --control apply to a plain table, not to the survey")
-    return survey.read_survey(tables, retirement)
+    return survey.read_survey(tables, retirement, columns.minutes)
 
 
 def _restrict(people: People, years: Span, ages: Span, trim: bool | None) -> None:
@@ -48,7 +57,7 @@ def _restrict(people: People, years: Span, ages: Span, trim: bool | None) -> Non
         present = set(people.frame["year"])
         if years is None and present > set(range(_PAPER_YEARS[0], _PAPER_YEARS[1] + 1)):
             years = _PAPER_YEARS
-            people.notes.append("The years are the paper's, 2003-2015; --years chooses others.")
+            people.notes.append(f"The years are the paper's, 2003-2015; see {argument('years')}.")
         ages = ages or _PAPER_AGES
     for name, span in (("year", years), ("age", ages)):
         people.keep_between(name, None if span == "all" else span)
@@ -58,11 +67,13 @@ def _restrict(people: People, years: Span, ages: Span, trim: bool | None) -> Non
         is_unknown = (people.frame["working"] == 1) & people.frame["earnings"].isna()
         people.keep("earnings", "workers with no earnings figure", ~is_unknown)
     is_complete = people.frame.drop(columns="earnings", errors="ignore").notna().all(axis=1)
-    drops = "rows with a missing value or no weight"
+    lacking = people.frame.drop(columns="earnings", errors="ignore").isna().any()
+    names = ", ".join(lacking.index[lacking]).replace("control ", "")
+    drops = f"rows with a missing {names or 'value'}, or no weight"
     people.keep("complete", drops, is_complete & (people.frame["weight"] > 0))
 
 
-def _number_households(people: People) -> str:
+def _number_households(people: People, robust: bool) -> str:
     """Keep the households, counted from 0, only if they are clusters; and say which errors."""
     if "household" in people.frame:
         places, households = pd.factorize(people.frame["household"])
@@ -73,7 +84,7 @@ def _number_households(people: People) -> str:
                 message = f"standard errors rest on only {len(households)} households"
                 warnings.warn(message, StockoutWarning, stacklevel=3)
             return f"errors clustered by {len(households):,} households"
-    return "classical errors"
+    return "robust errors (HC1)" if robust else "classical errors"
 
 
 @takes(TimeUseOptions)
@@ -114,7 +125,7 @@ def fit_time_use(
     _restrict(people, chosen.years, chosen.ages, chosen.trim)
     if transform == "log":
         people.keep("positive", "zero minutes, which have no log", people.frame["minutes"] > 0)
-    errors = _number_households(people)
+    errors = _number_households(people, chosen.robust)
     frame, minutes = people.frame, people.frame["minutes"].to_numpy()
     if minutes.min() == minutes.max():
         raise InputError(f"minutes are {minutes[0]:g} in every row, so there is nothing to explain")
@@ -123,8 +134,11 @@ def fit_time_use(
     known: dict[tuple[str, ...], Regression] = {}  # a plain table may make I, II and III the same
     for name, terms, sets in specifications(people):
         key = (*terms, *(term for dummies in sets for term in dummies))
-        known[key] = fits[name] = known.get(key) or regress(name, outcome, terms, sets, frame)
-    method = f"Weighted least squares of {transform}(minutes) on {len(frame):,} rows, {errors}."
+        known[key] = fits[name] = known.get(key) or regress(
+            name, outcome, terms, sets, frame, chosen.robust
+        )
+    kind = "Weighted" if frame["weight"].nunique() > 1 else "Ordinary"
+    method = f"{kind} least squares of {transform}(minutes) on {len(frame):,} rows, {errors}."
     return TimeUseResult(
         **vars(fits["III"]),
         regressions=fits,

@@ -16,7 +16,7 @@ _USUAL = {
     "minutes": ("minutes", "shopping_minutes"),
     "weight": ("weight", "wt"),
     "earnings": ("earnings", "income"),
-    "household": ("household", "id"),
+    "household": ("household", "household_id", "hhid", "id"),
 }
 
 
@@ -39,6 +39,7 @@ class TimeUseOptions:
     retirement_age: int = option(
         62, "Where the survey does not say who is retired, the age that stands in.", Flag("AGE")
     )
+    robust: bool = option(False, "Standard errors that are robust to heteroskedasticity (HC1).")
 
     def __post_init__(self) -> None:
         for name, span in (("years", self.years), ("ages", self.ages)):
@@ -58,7 +59,9 @@ class DiaryColumns:
     earnings: str | None = column_option("Earnings", "earnings or income")
     household: str | None = column_option("What clusters the errors", "household or id")
     controls: Sequence[str] = option(
-        (), "More regressors, for every specification.", Flag("COLUMN", "--control", list[str])
+        (),
+        "More regressors, for every specification. Text and labelled codes become dummies.",
+        Flag("COLUMN", "--control", list[str]),
     )
 
     def __post_init__(self) -> None:

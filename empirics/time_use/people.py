@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from empirics.argument_names import argument
 from stockout import InputError
 
 
@@ -37,13 +38,17 @@ class People:
         if span is None:
             return
         if name not in self.frame:
-            raise InputError(f"--{name}s needs a column '{name}', and the data have none")
+            raise InputError(
+                f"{argument(name + 's')} needs a column '{name}', and the data have none"
+            )
+        if self.frame[name].isna().any():
+            self.keep(f"with_{name}", f"rows with no {name}", self.frame[name].notna())
         values = self.frame[name]
         kept = values.between(*span)
         if not kept.any():
             raise InputError(
                 f"no {name} lies in {span[0]}-{span[1]}: the data run from {values.min():.0f} to "
-                f"{values.max():.0f}; change --{name}s"
+                f"{values.max():.0f}; change {argument(name + 's')}"
             )
         self.keep(f"{name}s", f"{name}s outside {span[0]}-{span[1]}", kept)
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -58,11 +59,12 @@ def specifications(people: People) -> Iterator[tuple[str, Terms, list[Terms]]]:
     def present(*names: str) -> Terms:
         return {name: frame[name].to_numpy() for name in names if name in frame}
 
-    controls = {
-        name.removeprefix("control "): frame[name].to_numpy()
-        for name in frame
-        if name.startswith("control ")
-    }
+    controls: Terms = {}
+    for name in (name for name in frame if name.startswith("control ")):
+        own = frame[[name]].set_axis([name := name.removeprefix("control ")], axis=1)
+        controls |= (
+            _dummies(own, name) if own[name].dtype.kind == "O" else {name: own[name].to_numpy()}
+        )
     has_earnings = "earnings" in frame and frame["earnings"].notna().any()
     personal = {"constant": np.ones(len(frame))} | present(*_PERSONAL)
     first = personal | (_deciles(people) if has_earnings else {}) | controls
@@ -103,9 +105,9 @@ def _identified(design: Floats, names: list[str], sets: list[Terms]) -> list[int
 
 
 def regress(
-    name: str, outcome: Floats, terms: Terms, sets: list[Terms], frame: pd.DataFrame
+    name: str, outcome: Floats, terms: Terms, sets: list[Terms], frame: pd.DataFrame, robust: bool
 ) -> Regression:
-    """Errors are classical, or clustered where `frame` has a household."""
+    """Errors are clustered where `frame` has a household; else `robust`, or classical."""
     from statsmodels.regression.linear_model import WLS
 
     for dummies in sets:
@@ -129,7 +131,13 @@ def regress(
     design /= scale
     model = WLS(outcome[source], design, weights, hasconst=True)
     model.df_resid = freedom = rows - len(kept)
-    how = {}
+    how: dict[str, Any] = {}
+    if robust:  # the two sides of a tied row are one observation
+        how = (
+            {"cov_type": "cluster", "cov_kwds": {"groups": source}}
+            if len(source) > rows
+            else {"cov_type": "HC1"}
+        )
     if "household" in frame:
         groups = frame["household"].to_numpy()[source]
         how, freedom = {"cov_type": "cluster", "cov_kwds": {"groups": groups}}, int(groups.max())

@@ -2,12 +2,16 @@
 
 import re
 from collections import Counter, defaultdict
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from empirics.argument_names import argument
 from empirics.reading import Table
 from empirics.reading.header import name_key
+from empirics.reading.selecting import NOT_CHOSEN
+from empirics.regression import describe_columns
 from empirics.time_use.people import People
 from stockout import InputError
 from stockout.arrays import Floats
@@ -50,12 +54,15 @@ _TIERS = ("tutier1code", "tutier2code", "tutier3code")
 _OTHERS = (CASE, "tulineno", "tuactivity_n", "tudiarydate", *_CODES, *_DURATIONS, *_TIERS)
 _KNOWN = {name_key(name) for names in (*_SOURCES.values(), _OTHERS) for name in names}
 _ACTIVITY = re.compile(r"t(\d{6})")
+STATUS = _SOURCES["status"]
+_OLD_TRAVEL = 17  # the first tier of travel in 2003 and 2004; since then it is 18
 _WHERE = {"minutes": "the activity summary or the activity file", "race": "the ATUS-CPS file"}
 _WHERE |= dict.fromkeys(("sex", "age"), "the roster or the ATUS-CPS file")
 
 
-def is_shopping(code: Floats) -> np.ndarray:
+def is_shopping(code: Floats, year: Any = 2003) -> np.ndarray:
     """Purchases and services (07 to 09) and travel for them (1807 to 1809), less medical care."""
+    code = np.where((code // 10_000 == _OLD_TRAVEL) & (year < 2005), code + 10_000, code)
     bought = np.isin(code // 10_000, (7, 8, 9)) & (code // 100 != 804)
     return bought | (np.isin(code // 100, (1807, 1808, 1809)) & (code != 180_804))
 
@@ -67,9 +74,20 @@ def is_wanted(key: str) -> bool:
 
 
 def _minutes(table: Table, name: str) -> Floats:
-    values = table.numbers(name)
-    table.refuse((values < 0) | (values > 1440), name, "is not between 0 and 1440 minutes")
-    return values
+    return table.amounts(name, 0, 1440)
+
+
+def _summary_minutes(table: Table, activities: list[str], years: Floats) -> Floats:
+    """In stacked years, the columns of the other years' codes for travel are empty."""
+    codes = np.array([float(name_key(name)[1:]) for name in activities])
+    has_old = (codes // 10_000 == _OLD_TRAVEL).any()
+    total = np.zeros(len(table))
+    for name, code in zip(activities, codes, strict=True):
+        if is_shopping(code):
+            minutes = np.where(is_shopping(code, years), _minutes(table, name), 0)
+            is_later = has_old and code // 10_000 == _OLD_TRAVEL + 1
+            total += np.where(is_later & (years < 2005), np.nan_to_num(minutes), minutes)
+    return total
 
 
 def _episodes(table: Table, cases: Floats) -> pd.DataFrame:
@@ -83,7 +101,9 @@ def _episodes(table: Table, cases: Floats) -> pd.DataFrame:
     elif name and name_key(name) == "tiercode":
         table.check_unique({table.column(CASE): cases, name: code})
     minutes = _minutes(table, table.column(*_DURATIONS))
-    shopping = np.where(is_shopping(code), minutes, np.where(np.isnan(code), np.nan, 0))
+    shopping = np.where(
+        is_shopping(code, cases // 10**10), minutes, np.where(np.isnan(code), np.nan, 0)
+    )
     places, distinct = pd.factorize(cases)
     return pd.DataFrame({"minutes": np.bincount(places, shopping)}, distinct)
 
@@ -110,12 +130,13 @@ def _respondents(table: Table, cases: Floats, notes: list[str]) -> pd.DataFrame:
     if "tudiaryday" not in found and (name := table.find("tudiarydate")):
         found["tudiaryday"] = (table.days(name) + 4) % 7 + 1
     if activities := [name for name in table.frame if _ACTIVITY.fullmatch(name_key(name))]:
-        shopping = [_minutes(table, name) for name in activities if is_wanted(name_key(name))]
-        found["minutes"] = sum(shopping, np.zeros(len(table)))
+        found["minutes"] = _summary_minutes(table, activities, cases // 10**10)
     return pd.DataFrame(found, cases)
 
 
-def _by_case(table: Table, notes: list[str], skipped: Counter[str]) -> pd.DataFrame:
+def _by_case(
+    table: Table, minutes: str | None, notes: list[str], skipped: Counter[str]
+) -> pd.DataFrame:
     cases = table.whole_numbers(table.column(CASE))
     skipped.update(table.skipped + Counter({"without a case id": int(np.isnan(cases).sum())}))
     kept = ~np.isnan(cases)
@@ -125,8 +146,17 @@ def _by_case(table: Table, notes: list[str], skipped: Counter[str]) -> pd.DataFr
         kept &= ~is_other
     table, cases = table.take(kept), cases[kept]
     if table.find(*_DURATIONS, *_CODES, *_TIERS):
-        return _episodes(table, cases)
-    return _respondents(table, cases, notes)
+        found = _episodes(table, cases)
+    else:
+        found = _respondents(table, cases, notes)
+    if minutes is None:
+        return found
+    found, name = found.drop(columns="minutes", errors="ignore"), table.find(minutes)
+    return (
+        found.assign(minutes=pd.Series(_minutes(table, name)).groupby(cases).sum(min_count=1))
+        if name
+        else found
+    )
 
 
 def _join(parts: list[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
@@ -177,11 +207,30 @@ def _retired(raw: pd.DataFrame, from_age: int) -> tuple[pd.Series, str]:
     return retired, note + (f" For {guessed:,} without PEMLR, {proxy}" if guessed else "")
 
 
-def read_survey(tables: list[Table], retirement_age: int) -> People:
-    """One row for each case that any file names."""
+def read_survey(tables: list[Table], retirement_age: int, minutes: str | None = None) -> People:
+    """One row for each case that any file names. `minutes` is a column to take for shopping."""
+    if minutes and not any(table.find(minutes) for table in tables):
+        tables[0].column(minutes, option=argument("DiaryColumns.minutes"))
     notes: list[str] = []
     skipped: Counter[str] = Counter()
-    raw = _join([(table.name, _by_case(table, notes, skipped)) for table in tables])
+    parts = [(table.name, _by_case(table, minutes, notes, skipped)) for table in tables]
+    raw = _join(parts)
+    if skipped[NOT_CHOSEN]:  # a case that one file's condition left out is left out of the others
+        names = [pair.partition("=")[0] for pair in tables[0].options.where]
+        for name in names:
+            own = (
+                part.index
+                for table, (_, part) in zip(tables, parts, strict=True)
+                if table.find(name)
+            )
+            raw = raw[raw.index.isin(np.concatenate(list(own)))]
+    taken = ({"minutes": minutes} if minutes else {}) | {
+        role: "' or '".join(found)
+        for role, sources in _SOURCES.items()
+        if (
+            found := dict.fromkeys(name for one in sources for t in tables if (name := t.find(one)))
+        )
+    }
     # A case's id starts with its year, which single-year files do not otherwise give.
     years = pd.Series(raw.index // 10**10, raw.index)
     raw["year"] = raw.get("year", years).fillna(years)
@@ -206,4 +255,6 @@ def read_survey(tables: list[Table], retirement_age: int) -> People:
         partner_not_employed=among("partner_status", 2).fillna(0),
         child=np.sign(raw["children"]),
     )
-    return People(frame.reset_index(drop=True), True, skipped, [note, *notes])
+    return People(
+        frame.reset_index(drop=True), True, skipped, [describe_columns(taken), note, *notes]
+    )

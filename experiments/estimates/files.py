@@ -9,7 +9,8 @@ from typing import Any
 import pandas as pd
 
 from empirics.reading import ReadOptions, Source, Table
-from empirics.reading.files import Sources, each_source, existing_file
+from empirics.reading.containers import existing_file, parquet_parts
+from empirics.reading.files import Sources, each_source
 from stockout import InputError
 from stockout.options import identity_of
 
@@ -32,6 +33,10 @@ def fingerprint(source: Source) -> dict[str, str]:
         except TypeError:  # cells that hold lists
             digest.update(pd.util.hash_pandas_object(frame.astype(str)).to_numpy())
         return {"name": "data", "sha256": digest.hexdigest()}
+    if parts := parquet_parts(source):
+        listing = [(str(inner), fingerprint(file)["sha256"]) for inner, file in parts.items()]
+        digest = hashlib.sha256(repr(listing).encode())
+        return {"name": Path(source).resolve().name, "sha256": digest.hexdigest()}
     path = existing_file(source)
     with path.open("rb") as file:
         return {"name": path.name, "sha256": hashlib.file_digest(file, "sha256").hexdigest()}

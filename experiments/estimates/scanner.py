@@ -71,10 +71,12 @@ def estimate_scanner(
         )
         return scanner_findings(result, scenario)
 
-    inputs = identify_files(sources, reading) | identity_of(chosen)
+    inputs = identify_files(sources, reading) | identity_of(
+        chosen, omit=("sum_weeks", "week_starts")
+    )
     inputs |= {
         "products": list(map(fingerprint, catalogue)),
-        "columns": identity_of(columns),
+        "columns": identity_of(columns, omit=("year", "revenue")),
     }
     inputs |= {"scenario": scenario.model_dump()} if scenario else {}
     label = label_of(sources[0])

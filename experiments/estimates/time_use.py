@@ -53,7 +53,9 @@ def estimate_time_use(
         )
 
     inputs = (
-        identify_files(sources, reading) | identity_of(chosen) | {"columns": identity_of(columns)}
+        identify_files(sources, reading)
+        | identity_of(chosen, omit=("robust",))
+        | {"columns": identity_of(columns)}
     )
     label = label_of(sources[0])
     return run_command("estimate time-use", label, inputs, compute, title=_TITLE, **options)

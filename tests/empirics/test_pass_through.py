@@ -116,7 +116,10 @@ def test_constant_income_warns_rather_than_divides(panel):
     [
         (lambda p: pd.concat([p, p[3:4]], ignore_index=True), "is a duplicate of row 3"),
         (lambda p: p[p["year"] % 2 == 0], "biennial"),
-        (lambda p: p.drop(columns="spending"), "it has household, year, income.*--spending"),
+        (
+            lambda p: p.drop(columns="spending"),
+            "it has household, year, income.*PanelColumns.spending",
+        ),
         (lambda p: p.assign(year=np.nan), "no row with both"),
     ],
 )
@@ -126,7 +129,8 @@ def test_bad_input(panel, change, message):
 
 
 @pytest.mark.parametrize("file", ["CohA.csv", "cohA.dta"])
-def test_the_psid_matches_an_independent_reference_calculation(data_folder, file):
+def test_the_psid_matches_a_separate_calculation(data_folder, file):
+    """The figures are covariance ratios from a separate, model-written program."""
     result = fit_pass_through(data_folder / "psid" / file)
     np.testing.assert_allclose(result.params, [0.350002, 0.040553], atol=1e-6)
     np.testing.assert_allclose(result.bse, [0.0712, 0.0583], atol=5e-5)

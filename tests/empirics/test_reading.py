@@ -86,7 +86,7 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(saved, spelling):
 def test_a_guessed_code_page_is_owned_up_to_only_where_it_matters(saved, recwarn):
     path = saved(CLEAN.encode("cp1252"))
     assert read_table(path).numbers("price")[0] == 1234.5 and not recwarn
-    with pytest.warns(StockoutWarning, match="--encoding"):
+    with pytest.warns(StockoutWarning, match="ReadOptions.encoding"):
         assert_is_clean(read_table(path))
     assert_is_clean(read_table(saved(CLEAN.encode("cp850")), ReadOptions(encoding="cp850")))
 
@@ -118,19 +118,19 @@ def test_blocks_join_up_to_the_whole_file(saved, monkeypatch):
         ("a,prise\n1,2\n", "it has a, prise. Did you mean 'prise'"),
         ("Price,PRICE\n1,2\n", "2 columns"),
         ("a,price\n1,2\n3,4,5\n6,7\n", "row 3 has 3 cells"),
-        ('a,price\n1,2\n3,"4\n5,6\n', "row 3: a quotation mark"),
+        ('a,b,price\n1,2,3\n3,"4\n5,6,7\n', "row 3: a quotation mark"),
         ("a,price\n1,inf\n", "row 2.*not"),
         ("a,price\n1,1e999\n2,0.5\n", "row 2.*not finite"),
         ("a,price\n1,0x10\n", "row 2.*not a number"),
         ("a;price\n1;1.5\n2;2.5\n3;3,5\n", "row 4.*decimal point"),
-        ("a;price\n1;1.234\n", "may be 1.234 or 1234.*--decimal"),
-        ('a,price\n1,"1,234"\n', "may be 1.234 or 1234.*--decimal"),
+        ("a;price\n1;1.234\n", "may be 1.234 or 1234.*ReadOptions.decimal"),
+        ('a,price\n1,"1,234"\n', "may be 1.234 or 1234.*ReadOptions.decimal"),
         ("<!DOCTYPE html>\n<p>404</p>\n", "no table"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0", "neither text"),
         (gzip.compress(CLEAN.encode())[:-12], "damaged"),
         (SPELLINGS["parquet"][:-20], "damaged"),
         (SPELLINGS["stata"][:400], "damaged"),
-        (zipped(a_csv=CLEAN, b_csv=CLEAN), "a.csv, b.csv.*--member"),
+        (zipped(a_csv=CLEAN, b_csv=CLEAN), "a.csv, b.csv.*ReadOptions.member"),
     ],
     ids=lambda value: value[:20] if isinstance(value, str) else "bytes",
 )
@@ -152,7 +152,7 @@ def test_options_settle_what_is_ambiguous(saved, tmp_path):
     with pd.ExcelWriter(book := tmp_path / "book.xlsx") as writer:
         FRAME.assign(price=0).to_excel(writer, sheet_name="Old")
         FRAME.to_excel(writer, sheet_name="New")
-    with pytest.raises(InputError, match="--sheet one of Old, New"):
+    with pytest.raises(InputError, match="sheet one of Old, New"):
         read_table(book)
     assert_is_clean(read_table(book, ReadOptions(sheet="new")))
 

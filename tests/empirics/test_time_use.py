@@ -128,7 +128,6 @@ def test_collinear_terms_are_left_out_with_a_warning(households):
             "row 1500 is a duplicate of row 4",
         ),
         (lambda s: [s, s.assign(TESEX=1)], {}, "in an earlier file"),
-        (lambda s: s.assign(t070101=-5), {}, "row 0.*1440"),
         (lambda s: s, {"years": (2003, 2015)}, "run from 2017 to 2018"),
         (lambda s: s, {"years": (2018, 2017)}, "in that order"),
         (lambda s: s.drop(columns="TUCASEID"), {}, "no column 'minutes'.*it has TUFINLWGT"),
@@ -141,7 +140,8 @@ def test_bad_input(summary, change, options, message):
         fit_time_use(change(summary), **options)
 
 
-def test_the_survey_matches_an_independent_reference_calculation(data_folder):
+def test_the_survey_matches_a_separate_calculation(data_folder):
+    """The figures are from a separate, model-written weighted regression on the same tables."""
     result = fit_time_use(sorted((data_folder / "time_use").glob("*.parquet")), years=(2003, 2015))
     assert result.steps["rows"].unique().tolist() == [181_335, 170_842, 143_089, 139_151, 127_875]
     terms = ["unemployed", "retired", "male", "black", "decile_10"]

@@ -134,9 +134,14 @@ def test_unusable_rows_are_counted(panel):
     ("change", "options", "message"),
     [
         (lambda p: pd.concat([p, p.iloc[[7]]], ignore_index=True), {}, "duplicate of .*row 7"),
-        (lambda p: p.assign(week=p["week"] / 2), {}, "row 0.*not a whole number"),
-        (lambda p: p.assign(week=p["week"] + 202400), {}, "no week's number"),
-        (lambda p: p.assign(week=pd.to_datetime(p["week"], unit="D")), {}, "another weekday"),
+        (lambda p: p.assign(week=p["week"] / 2), {}, "row 0.*not a"),
+        (lambda p: p.assign(week=p["week"] ** 4), {}, "no week's number"),
+        (lambda p: p.assign(week=200001 + p["week"] // 12 * 88 + p["week"]), {}, "like a month"),
+        (
+            lambda p: p.assign(week=pd.to_datetime(p["week"], unit="D")),
+            {},
+            "another weekday.*sum_weeks",
+        ),
         (lambda p: p.assign(price=1.0), {}, "no rows are left.*first price"),
         (lambda p: p.head(0), {}, "no rows are left"),
         (lambda p: p, {"match_items": True}, "needs item codes"),
@@ -170,9 +175,8 @@ def test_bad_input(panel, change, options, message):
         ),
     ],
 )
-def test_beer_matches_an_independent_reference_calculation(
-    data_folder, match_items, left, alone, effects, curve
-):
+def test_beer_matches_a_separate_calculation(data_folder, match_items, left, alone, effects, curve):
+    """The figures are from a model-written program: filters in pandas, and then pyfixest."""
     sales, products = (data_folder / "scanner" / n for n in ("wber_extract.csv.gz", "upcber.csv"))
     result = fit_scanner(sales, products=products, match_items=match_items)
     assert result.steps["rows"].tolist()[-8:] == left and result.singletons == alone
