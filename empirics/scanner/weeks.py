@@ -92,6 +92,8 @@ class Weeks:
         elif is_number.mean() > 0.5:
             self._refuse(~is_number, "is not a whole number, as the other weeks are")
         else:
+            is_date = np.array([calendar.is_date(key.week) for key in keys])
+            self._refuse(~is_number & ~is_date, "is not a whole number, nor a date like 2024-01-31")
             self._refuse(is_number, "is a number among dates; use one or the other")
             weeks, note = self._from_dates(self._dates(keys))
         self._refuse(weeks - weeks.min() > _LONGEST_SPAN, "is no week's number, beside the others")

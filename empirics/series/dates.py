@@ -140,25 +140,6 @@ def warn_of_breaks(days: pd.PeriodIndex, where: str) -> None:
         warnings.warn(message, StockoutWarning, stacklevel=3)
 
 
-def dated(index: pd.Index, where: str) -> pd.Index:
-    """As `in_order`, for an index that must be oldest first already."""
-    rows = in_order(pd.Series(np.arange(len(index)), index), where)
-    if not rows.is_monotonic_increasing:
-        raise InputError(f"{where}: give one row for every period, oldest first")
-    return rows.index
-
-
-def months_in(index: pd.Index) -> float:
-    """The length of a period, in months."""
-    return 12 / (periods_per_year(index) or 12)
-
-
-def read_date(label: Any) -> tuple[int, int] | None:
-    """A date's first month, counted from January 1970, and its length in months."""
-    date = next(iter(calendar.readings_of(label).values()), None)
-    return date and (int(calendar.month_of(date.day)), MONTHS_IN.get(date.unit, 1))
-
-
 def unit_of(index: pd.Index) -> str:
     """What a period is called: day, week, month, quarter or year; without dates, period."""
     periods = calendar_of(index)

@@ -83,10 +83,10 @@ def test_any_names_and_dates(panel, clean, tmp_path):
     other = other.rename(columns={"store": "Shop", "week": "When", "units": "Qty"})
     other.to_csv(path := tmp_path / "panel.txt", sep=";", decimal=",", index=False)
     assert_same(fit_scanner(path, columns=ScannerColumns(store="shop", week="when")), clean)
-    with pytest.raises(
-        InputError, match=r"no column 'store'.*it has category, Shop.*ScannerColumns.store"
-    ):
+    with pytest.raises(InputError, match=r"no column 'week'.*category, Shop.*ScannerColumns.week"):
         fit_scanner(path)
+    with pytest.raises(InputError, match=r"duplicate.*ScannerColumns.store"):
+        fit_scanner(path, columns=ScannerColumns(week="when"))
 
 
 def test_native_files(panel, clean, tmp_path):
@@ -134,7 +134,7 @@ def test_unusable_rows_are_counted(panel):
     ("change", "options", "message"),
     [
         (lambda p: pd.concat([p, p.iloc[[7]]], ignore_index=True), {}, "duplicate of .*row 7"),
-        (lambda p: p.assign(week=p["week"] / 2), {}, "row 0.*not a"),
+        (lambda p: p.assign(week=p["week"] / 2), {}, "row 0.*not a whole number"),
         (lambda p: p.assign(week=p["week"] ** 4), {}, "no week's number"),
         (lambda p: p.assign(week=200001 + p["week"] // 12 * 88 + p["week"]), {}, "like a month"),
         (
