@@ -10,7 +10,7 @@ from scipy.sparse.linalg import factorized, spsolve
 
 import experiments
 from benchmarks.harness import measure, ratio, require, show
-from equilibrium.panic import Scenario, solve, stationary
+from equilibrium.panic import Parameters, Scenario, solve, stationary
 from equilibrium.panic.instruments import search_cost
 
 
@@ -88,6 +88,37 @@ class Upwind:
         return float(self.first_mass @ (value - self.ends[0]))
 
 
+def random_scenario(seed: int, step: float = 0.025) -> Scenario:
+    """Parameters within a factor of 1.6 of the defaults; each instrument with a chance of 0.3."""
+    random = np.random.default_rng(seed)
+
+    def near(value):
+        return value * 1.6 ** random.uniform(-1, 1)
+
+    parameters = {name: near(value) for name, value in Parameters().model_dump().items()}
+    start, lifting, end = np.cumsum([near(1), near(4), near(3)])
+    cost = parameters["search_cost"] * near(2)
+    taxed, rise = random.uniform(0, 1), 1 + random.uniform(0, 0.1)
+    instruments = {
+        "tax": {"rate": near(0.05), "start": taxed, "end": taxed + near(1)},
+        "gift": {"units": min(near(0.5), parameters["store_stock"]), "share": random.uniform()},
+        "quota": {"units": near(4), "end": near(5)},
+        "prices": {"factors": [1, rise, rise, 1]},
+    }
+    return Scenario(
+        parameters=parameters,
+        shock={"search_cost": cost, "start": start, "lifting": lifting, "end": end},
+        numerics={"step": step},
+        **{name: table for name, table in instruments.items() if random.uniform() < 0.3},
+    )
+
+
+def census() -> Callable[[], float]:
+    warnings.simplefilter("ignore")
+    solve(Scenario())
+    return lambda: sum(solve(random_scenario(seed)).converged for seed in range(100))
+
+
 def upwind() -> Callable[[], float]:
     return lambda: Upwind(experiments.load_scenario("panic"), 0.025).consumer_surplus()
 
@@ -106,7 +137,7 @@ def main() -> None:
     timings = measure(setups | {"finer": partial(ours, ["panic"], 0.025 / 3)}, rounds=3)
     converged = ours(["panic"], 0.003125)()
     require(abs(timings["upwind"].value / converged - 1) < 0.15, "consumer surplus")
-    show(f"all {len(names)} scenarios (aim 3)", timings["all"].seconds, "s", most=8)
+    show(f"all {len(names)} scenarios", timings["all"].seconds, "s")
     for name in ("one", "finer", "upwind"):
         show(f"{name}: the benchmark scenario", timings[name].seconds, "s")
         show(f"{name}: peak memory", timings[name].gigabytes, "GB")
@@ -116,6 +147,11 @@ def main() -> None:
             "%",
         )
     show("faster than the upwind scheme", ratio(timings["upwind"], timings["one"]), "times")
+    # The upwind scheme above stops before it converges, so its error is not the paper's.
+    show("error in the published consumer surplus", 100 * abs(-130.8 / converged - 1), "%")
+    timed = measure({"census": census}, rounds=1)["census"]
+    show("100 random scenarios", timed.seconds, "s")
+    show("of which converge", timed.value, "scenarios")
 
 
 if __name__ == "__main__":

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from abm.panic import simulate
-from equilibrium.panic import Parameters, Scenario, solve
+from benchmarks.panic_solver import random_scenario
+from equilibrium.panic import Scenario, solve
 from equilibrium.panic.fixed_point import FixedPoint
 from stockout import StockoutWarning, load_scenario
 
@@ -26,31 +27,6 @@ DEEP = Scenario(
     quota={"units": 6.639, "end": 5.955},
     numerics={"step": 0.05},
 )  # fmt: skip
-
-
-def random_scenario(seed, step):
-    """Parameters within a factor of 1.6 of the defaults; each instrument with a chance of 0.3."""
-    random = np.random.default_rng(seed)
-
-    def near(value):
-        return value * 1.6 ** random.uniform(-1, 1)
-
-    parameters = {name: near(value) for name, value in Parameters().model_dump().items()}
-    start, lifting, end = np.cumsum([near(1), near(4), near(3)])
-    cost = parameters["search_cost"] * near(2)
-    taxed, rise = random.uniform(0, 1), 1 + random.uniform(0, 0.1)
-    instruments = {
-        "tax": {"rate": near(0.05), "start": taxed, "end": taxed + near(1)},
-        "gift": {"units": min(near(0.5), parameters["store_stock"]), "share": random.uniform()},
-        "quota": {"units": near(4), "end": near(5)},
-        "prices": {"factors": [1, rise, rise, 1]},
-    }
-    return Scenario(
-        parameters=parameters,
-        shock={"search_cost": cost, "start": start, "lifting": lifting, "end": end},
-        numerics={"step": step},
-        **{name: table for name, table in instruments.items() if random.uniform() < 0.3},
-    )
 
 
 def test_a_gap_that_rotates_is_followed_to_its_centre():

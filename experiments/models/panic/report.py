@@ -23,9 +23,10 @@ def describe(solution: Solution) -> Findings:
             f"The store runs out in week {short['week'].iloc[0]:.2f}, and at worst "
             f"{path['availability'].min():.0%} of visits end in a purchase."
         )
+    direct_cost = round(-welfare.direct_loss, 1) + 0.0  # never "-0.0"
     summary = [
         f"{shortage} Consumer surplus changes by {welfare.consumer_surplus:,.1f} a household; "
-        f"with unchanged habits the shock itself would cost {-welfare.direct_loss + 0.0:,.1f}."
+        f"with unchanged habits the shock itself would cost {direct_cost:,.1f}."
     ]
     if not solution.converged:
         summary.insert(0, "No equilibrium was found: what follows is the closest attempt.")
