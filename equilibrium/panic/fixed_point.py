@@ -15,6 +15,7 @@ TOLERANCE = 1e-4
 """On the integral of |F(R) - R|, in weeks."""
 
 _TEMPERATURES = (0.05, 0.015, 0.003)  # in units of the holding cost
+_COOLING = 2 / 3
 _LEAST_AVAILABILITY = 1e-4
 _LEAST_WEIGHT = 3e-4
 _BUDGET = 3000  # evaluations at one temperature
@@ -127,19 +128,18 @@ class FixedPoint:
 
     def pursue(self, guess: Floats, temperature: float, budget: int) -> Iterate:
         """Approach by extragradient steps, and finish by Anderson mixing once F is near linear."""
-        last, tried = len(self.values) + budget, []
-        while True:
-            iterate, weight = self.extrapolate(guess, temperature, 25)
-            mixed = iterate
-            if not iterate.converged:
-                mixed = self.accelerate(iterate.belief, temperature, 400, weight, 30, 1e-4)
-            tried.append(mixed)
-            if mixed.converged or len(self.values) >= last:
-                break
-            # A small gain may be a dead end, from which the extragradient path would not return.
-            guess = (mixed if mixed.residual < iterate.residual / 2 else iterate).belief
-        self.stages.append(min(tried, key=lambda item: item.residual))
-        return self.stages[-1]
+        last, rounds = len(self.values) + budget, 25
+        best = self.evaluate(guess, temperature)[0]
+        while not best.converged and len(self.values) < last:
+            iterate, weight = self.extrapolate(guess, temperature, rounds)
+            mixed = self.accelerate(iterate.belief, temperature, 400, weight, 30, 1e-4)
+            # Mixing can return again and again to a low residual that is no solution.
+            if mixed.residual < min(0.5 * iterate.residual, 0.8 * best.residual):
+                guess, rounds = mixed.belief, 25
+            else:
+                guess, rounds = iterate.belief, min(2 * rounds, 100)
+            best = min(best, mixed, key=lambda item: item.residual)
+        return best
 
     def solve_quickly(self, guess: Floats, holding_cost: float) -> Iterate:
         """Try pure strategies, and then the logit, by the cheap methods that usually suffice."""
@@ -157,10 +157,15 @@ class FixedPoint:
     def cool(self, guess: Floats, holding_cost: float, budget: int = _BUDGET) -> Iterate:
         """Pursue each temperature in turn, for about `budget` evaluations at most.
 
+        The colder the logit the steeper F, so small steps between them keep the solution near.
         A warm solution is a different economy, so a stall is reported at the coldest.
         """
+        warmer = _TEMPERATURES[0]
         for temperature in _TEMPERATURES:
-            guess = self.pursue(guess, temperature * holding_cost, budget).belief
+            while (warmer := warmer * _COOLING) > 1.1 * temperature:
+                guess = self.pursue(guess, warmer * holding_cost, budget // 4).belief
+            self.stages.append(self.pursue(guess, temperature * holding_cost, budget))
+            guess, warmer = self.stages[-1].belief, temperature
         return self.stages[-1]
 
     def solve(self, guess: Floats, holding_cost: float, budget: int = _BUDGET) -> Iterate:

@@ -11,12 +11,13 @@ import numpy as np
 from equilibrium.panic.grid import MAX_PEAKS, Decisions, Grid
 from stockout.arrays import Floats
 from stockout.jit import jit
+from stockout.subroutine import inlined, subroutine
 
 _NEGLIGIBLE_LOSS = 16.0  # in temperatures: a logit weight of 1e-7
 _TIMING_WEEKS = 0.05  # the logit over searching weighs starting now against this much later
 
 
-@jit(inline=True)
+@inlined
 def search_outcome(grid: Grid, availability: float) -> tuple[float, float]:
     """The chance that a step of search ends in a purchase, and the weeks it is expected to last."""
     rate = grid.match_rate * max(availability, 1e-12)
@@ -24,7 +25,7 @@ def search_outcome(grid: Grid, availability: float) -> tuple[float, float]:
     return success, success / rate
 
 
-@jit(inline=True)
+@inlined
 def searching_fraction(gain: Floats, cell: int) -> float:
     """The part of a cell where the interpolated gain from starting a search is positive."""
     here, fraction = gain[cell], 0.0
@@ -37,13 +38,13 @@ def searching_fraction(gain: Floats, cell: int) -> float:
     return fraction
 
 
-@jit(inline=True)
+@inlined
 def interpolate(values: Floats, cell: float) -> float:
     below = min(int(cell), len(values) - 2)
     return values[below] + (cell - below) * (values[below + 1] - values[below])
 
 
-@jit(inline=True, allocates=False)
+@inlined
 def _first_above(surplus: Floats, least: float, low: int, high: int) -> int:
     """The first cell from `low` to `high` above `least`, where no maximum lies between them."""
     if surplus[low] > least:
@@ -54,7 +55,7 @@ def _first_above(surplus: Floats, least: float, low: int, high: int) -> int:
     return low
 
 
-@jit(allocates=False)
+@subroutine
 def purchase_options(
     decisions: Decisions, step: int, cell: int, limit: float, temperature: float, options: Floats
 ) -> int:
@@ -94,13 +95,13 @@ def purchase_options(
     return count
 
 
-@jit(inline=True)
+@inlined
 def last_alike(decisions: Decisions, cell: int, limit: float, options: Floats) -> int:
     """The last cell whose buyers have the same `options` as those in `cell`."""
     return max(int(options[0, 0]), cell) if limit >= decisions.surplus.shape[1] else cell
 
 
-@jit(inline=True, allocates=False)
+@inlined
 def _span_of_peaks(surplus: Floats) -> tuple[int, int]:
     """A range that holds every cell just below a maximum. Having no branch, it vectorises."""
     middle, above, last = surplus[1:], surplus[2:], len(surplus) - 1
@@ -112,7 +113,7 @@ def _span_of_peaks(surplus: Floats) -> tuple[int, int]:
     return first, end
 
 
-@jit(allocates=False)
+@subroutine
 def _find_peaks(decisions: Decisions, step: int) -> None:
     """Record every local maximum of the surplus, refined by a parabola."""
     surplus, cells, values = (
@@ -145,7 +146,7 @@ def _find_peaks(decisions: Decisions, step: int) -> None:
     decisions.peaks[step] = count
 
 
-@jit(allocates=False)
+@subroutine
 def _best_surplus(decisions: Decisions, step: int, limit: float, best: Floats) -> None:
     """The highest surplus that a buyer in each cell can reach with up to `limit` cells."""
     surplus, cells = decisions.surplus[step], len(best)
@@ -162,7 +163,7 @@ def _best_surplus(decisions: Decisions, step: int, limit: float, best: Floats) -
             within[cell] = max(within[cell], value)
 
 
-@jit(inline=True)
+@inlined
 def carry_back(grid: Grid, later: Floats, now: Floats) -> None:
     """The value of leaving the store with each stock, from the next mid-step's values."""
     flow, discount, above = grid.flow[1:], grid.discount, now[1:]
@@ -171,7 +172,7 @@ def carry_back(grid: Grid, later: Floats, now: Floats) -> None:
         above[cell] = flow[cell] + discount * later[cell]
 
 
-@jit(inline=True, allocates=False)
+@inlined
 def _reach(gain: Floats) -> int:
     """The number of cells, from the first, beyond which nobody searches."""
     reach = 0
@@ -180,7 +181,7 @@ def _reach(gain: Floats) -> int:
     return min(reach, len(gain))
 
 
-@jit(allocates=False)
+@subroutine
 def _smooth_threshold(gain: Floats, scale: float) -> None:
     """Replace `gain` by a line through zero at the mean threshold of a logit over searching.
 
@@ -242,7 +243,7 @@ def optimise(
     return mean_value(grid, value)
 
 
-@jit(inline=True)
+@inlined
 def mean_value(grid: Grid, value: Floats) -> float:
     """Average the first mid-step's values over the households of week 0."""
     total = 0.0

@@ -16,6 +16,7 @@ from equilibrium.panic.household import (
 )
 from stockout.arrays import Floats
 from stockout.jit import jit
+from stockout.subroutine import inlined, subroutine
 
 _MIXED_TARGETS = 16
 
@@ -40,7 +41,7 @@ class Policy(NamedTuple):
     targets: Floats
 
 
-@jit(allocates=False)
+@subroutine
 def _equal_shares(options: Floats, count: int, targets: Floats) -> None:
     """Split a lottery into equally likely parts, and write the mean of each."""
     option, left = 0, options[0, 1] * len(targets)
@@ -125,7 +126,7 @@ def policy_value(grid: Grid, availability: Floats, policy: Policy) -> float:
     return mean_value(grid, value)
 
 
-@jit(inline=True)
+@inlined
 def _parabola(values: Floats, cell: float) -> float:
     """Interpolate as the household does when it refines a maximum."""
     near = min(max(int(cell + 0.5), 1), len(values) - 2)

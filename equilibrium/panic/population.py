@@ -14,6 +14,7 @@ from equilibrium.panic.household import (
 )
 from stockout.arrays import Floats
 from stockout.jit import jit
+from stockout.subroutine import subroutine
 
 
 class Flows(NamedTuple):
@@ -35,7 +36,7 @@ def empty_flows(grid: Grid, *, masses: bool = False) -> Flows:
     return Flows(availability, searching, visits, sales, shelf, table)
 
 
-@jit(allocates=False)
+@subroutine
 def _place_orders(
     decisions: Decisions,
     step: int,

@@ -36,6 +36,8 @@ class Adapter(ABC, Generic[ScenarioT, SolutionT]):
         makes `<model>-busy`; the model's own name always gives its defaults.
     default_agents : int, default 10,000
         The population that `simulate` runs unless told otherwise.
+    threads : int, default 1
+        The cores that one run may use; the command `simulate` sets it on a copy.
     rates : mapping of str to float or None
         By name in `limits`, the slope of log error on log population, where it is not -0.5.
         None reports a statistic without judging it.
@@ -48,6 +50,7 @@ class Adapter(ABC, Generic[ScenarioT, SolutionT]):
     scenario_type: type[ScenarioT]
     variants: Mapping[str, Mapping[str, Any]] = {}
     default_agents = 10_000
+    threads = 1
     rates: Mapping[str, float | None] = {}
     behaviours: tuple[str, ...] = ()
     behaviour: Mapping[str, Any] = {}

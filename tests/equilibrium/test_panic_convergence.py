@@ -85,7 +85,7 @@ def test_a_stall_is_reported_with_no_claim_of_accuracy(monkeypatch):
 @pytest.mark.parametrize(
     ("name", "key", "value"),
     [
-        *(("panic-quota", "quota.units", units) for units in (2, 3, 5)),
+        *(("panic-quota", "quota.units", units) for units in (2, 3, 3.5, 5)),
         *(("panic-tax", "tax.rate", rate) for rate in (0.1, 0.15, 0.2)),
     ],
 )

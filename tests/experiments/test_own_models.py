@@ -196,16 +196,22 @@ def test_a_broken_plug_in_is_named_and_stops_nothing_else(installed):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("servers", "published"), [(10, 2.8003), (20, 2.5662), (50, 2.4350), (100, 2.3931)]
+    ("servers", "capacity", "expected"),
+    [
+        # The simulations printed in Gast's rmf_tool, which fit queues with no cap.
+        *[(10, 50, 2.8003), (20, 50, 2.5662), (50, 50, 2.4350), (100, 50, 2.3931)],
+        # The stationary mean of the chain's 92,378 states, by a model-written power iteration.
+        (10, 9, 2.7773),
+    ],
 )
-def test_the_queue_meets_the_simulations_in_gasts_rmf_tool(installed, servers, published):
+def test_the_queue_meets_known_means(installed, servers, capacity, expected):
     results = installed(
-        f"simulate queue --agents {servers} --set duration={1e6 / servers} --replications 16 "
-        "--workers 1 --json --no-report"
+        f"simulate queue --agents {servers} --set capacity={capacity} --replications 16 "
+        f"--set duration={1e6 / servers} --workers 1 --json --no-report"
     )
     error = results["standard_errors"]["mean_queue"]
-    assert 4 * error < published - 2.353  # sharp enough to tell these servers from the limit
-    assert results["mean_queue"] == pytest.approx(published, abs=4 * error)
+    assert 4 * error < expected - 2.353  # sharp enough to tell these servers from the limit
+    assert results["mean_queue"] == pytest.approx(expected, abs=4 * error)
 
 
 @pytest.mark.slow

@@ -32,7 +32,7 @@ class PanicAdapter(Adapter[Scenario, Solution]):
         return BYTES_PER_SHOPPER[engine] * agents
 
     def simulate(self, solution: Solution, agents: int, seed: int, **options: Any) -> Run:
-        return simulate(solution, agents, seed, **options)
+        return simulate(solution, agents, seed, threads=self.threads, **options)
 
     def sample(self, run: Run) -> Sample:
         columns = run.columns()
