@@ -1,11 +1,13 @@
 """Read Parquet, Stata, R, SAS and SPSS files. Rows count from 1; labelled variables give codes."""
 
+import gc
 import io
 import shutil
 import tempfile
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
 
@@ -141,7 +143,10 @@ def read_r(
         "integer64": _r_long_integers,
         "ts": _r_series,
     }
-    with reporting_damage(name), warnings.catch_warnings():
+    with reporting_damage(name), warnings.catch_warnings(), ExitStack() as stack:
+        if gc.isenabled():  # rdata makes an object of every cell of text
+            gc.disable()
+            stack.callback(gc.enable)
         warnings.filterwarnings("ignore", module="rdata")  # about classes that it reads as plainer
         content = stream.read()
         parsed = rdata.parser.parse_data(content, extension=".rda" if content[0] == 82 else ".rds")

@@ -5,6 +5,7 @@ all its labels are dates, or else the one that spaces them regularly.
 """
 
 import datetime
+import itertools
 import re
 import warnings
 from collections.abc import Sequence
@@ -25,6 +26,7 @@ MONTHS_IN = {"M": 1, "Q": 3, "Y": 12}
 DATE_NAME = re.compile(r"dat[eu]|time|period|year|quarter|month|week|day|^obs|^[yq]r?$|^y[qmw]$")
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _DAY_ZERO = {"spreadsheet": -25569, "td": -3653, "r": 0}  # as days since 1970
+_LATEST = 29_220  # 2050
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _WORDS = {name: number for number, name in enumerate(_MONTHS, 1)}
 _WORDS |= {"i": 1, "ii": 2, "iii": 3, "iv": 4}
@@ -185,10 +187,10 @@ def counted_dates(numbers: Integers, kind: str) -> list[Date]:
 
 def _serial_kind(numbers: Integers) -> str | None:
     """Whose count of days these are: the one that makes them the starts or the ends of months."""
-    for kind, zero in _DAY_ZERO.items():
-        for days in (numbers + zero, numbers + zero + 1):
-            if len(set(days)) > 1 and (first_day(month_of(days)) == days).all():
-                return kind
+    for ends, (kind, zero) in itertools.product((0, 1), _DAY_ZERO.items()):
+        days = numbers + zero + ends
+        if np.ptp(days) and days.max() < _LATEST and (first_day(month_of(days)) == days).all():
+            return kind
     return "spreadsheet" if numbers.min() >= 30_000 and numbers.max() < 60_000 else None
 
 
@@ -207,9 +209,9 @@ def read_dates(
     """A column's dates, or a `BadCell`. `order` and `numbers` are as in `ReadOptions`."""
     texts = [_text(label) for label in labels]
     counts = None
-    if all(re.fullmatch(r"-?\d{1,6}(\.0+)?", text) for text in texts):
+    if texts and all(re.fullmatch(r"-?\d{1,6}(\.0+)?", text) for text in texts):
         counts = np.array(texts, dtype=float).astype(np.int64)
-        is_years = counts.min(initial=9999) >= 1600 and counts.max(initial=0) < 2200
+        is_years = counts.min() >= 1600 and counts.max() < 2200
         if numbers and not (is_years and numbers in ("tm", "tq")):
             return counted_dates(counts, numbers)
     found = [_readings(text) for text in _with_centuries(texts, where)]
@@ -219,6 +221,9 @@ def read_dates(
     whole: dict[str, Any] = {way: dates for way, dates in columns.items() if None not in dates}
     if counts is not None and not (whole and _regularity(next(iter(whole.values()))) > 0.9):
         if kind := _serial_kind(counts):
+            day = np.datetime64(counted_dates(counts[:1], kind)[0].day, "D")
+            message = f"{where}: {counts[0]} was read as {day}; see {read_option('date_numbers')}"
+            warnings.warn(message, StockoutWarning, stacklevel=2)
             return counted_dates(counts, kind)
         if not whole and len(counts) > 2 * sum(map(bool, found)):
             fix = f"say whose with {read_option('date_numbers')}, or write dates like {EXAMPLES}"

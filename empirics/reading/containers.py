@@ -122,7 +122,10 @@ def _read_stream(
             members = archive.namelist()
             if "xl/workbook.xml" in members:
                 return workbooks.read_xlsx(stream, name, options, wanted)
-            if "xl/workbook.bin" in members or b"opendocument.spreadsheet" in start:
+            is_ods = "mimetype" in members and b"opendocument.spreadsheet" in archive.read(
+                "mimetype"
+            )
+            if is_ods or "xl/workbook.bin" in members:
                 stream.seek(0)
                 return workbooks.read_other_workbook(stream, name, options, wanted)
             if {"mimetype", "[Content_Types].xml"} & set(members):

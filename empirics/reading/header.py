@@ -73,8 +73,10 @@ def wordy_header(rows: Rows, wanted: Wanted = None) -> int | None:
                 continue  # "Exported, 2024-01-31", then an empty row
             if len(row) > 2 or is_value(row[0]):
                 return None
-    # Of two equals the first is a title, unless the second has digits; more of them are data.
-    is_titled = len(found) == 2 and not re.search(r"\d", "".join(cells[found[-1]]))
+    # Of two equals the first is a title if it reads like one; more of them are data.
+    first, *rest = ["".join(cells[n]) for n in found] or [""]
+    is_titled = len(rest) == 1 and not re.search(r"\d", rest[0])
+    is_titled = is_titled and (most < 3 or first.count(" ") > rest[0].count(" "))
 
     def merit(n: int) -> tuple[Any, ...]:
         keys = list(map(name_key, cells[n]))

@@ -9,7 +9,6 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from empirics.argument_names import argument
 from empirics.reading.options import ReadOptions
@@ -23,7 +22,8 @@ from stockout.arrays import Floats, Integers
 from stockout.memory import require_memory
 from stockout.spill import Loader, SpillFile
 
-MOST_ROWS = 2**22  # a larger partition is split, between its blocks, into quarters of this
+MOST_ROWS = 2**20  # a larger partition is split between its blocks, into halves of this
+_SPLIT_BYTES = 2**28
 DROPS = {
     "flagged": "rows flagged as not OK",
     "incomplete": "rows with a missing value",
@@ -120,47 +120,29 @@ class Partitioner:
         sizes[: len(self._sizes)] += self._sizes
         self._sizes = sizes
         rows = table.frame.index.to_numpy(np.int64)
-        columns = listing.astype(np.int32), key.astype(np.int32), price, units, rows
-        self._distribute(partition, columns, len(self.files) - 1)
-
-    def _distribute(self, partition: np.ndarray, columns: Sequence[np.ndarray], chunk: int) -> None:
-        """Rows of the partition numbered `PARTITIONS` are dropped."""
-        order = np.argsort(partition, kind="stable")
-        ends = np.searchsorted(
-            partition[order], np.arange(int(partition.max()) + 1, dtype=partition.dtype), "right"
-        )
-        for number, rows in enumerate(np.split(order, ends[:-1])):
-            if len(rows) and number != PARTITIONS:
-                arrays = [*(column.take(rows) for column in columns), np.array([chunk])]
-                self._loaders[number].append(self._spill.put(arrays))
-
-    def _settle(self) -> None:
-        """Move the rows of goods that changed category, and split partitions that are too large."""
-        goods = self.goods
-        blocks = pd.DataFrame({"rows": np.bincount(goods.block[goods.of_listing], self._sizes)})
-        blocks["partition"] = goods.partition[np.searchsorted(goods.block, blocks.index)].astype(
-            int
-        )
-        own = blocks.groupby("partition")["rows"]
-        piece = (
-            (own.cumsum() - blocks["rows"]) // (MOST_ROWS // 4) * (own.transform("sum") > MOST_ROWS)
-        )
-        target = (blocks["partition"] + 2 * PARTITIONS * piece).to_numpy(np.int64)
-        target = target[goods.block[goods.of_listing]].astype(np.min_scalar_type(target.max()))
-        for source in np.unique(self.listings.partition[target != self.listings.partition]):
-            loaders = self._loaders.pop(source, [])
-            while loaders:
-                *columns, chunk = loaders.pop(0)()
-                self._distribute(target[columns[0]], columns, chunk[0])
+        columns = listing.astype(np.int32), key, price, units, rows
+        _distribute(partition, columns, len(self.files) - 1, self._spill, self._loaders, PARTITIONS)
 
     def partitions(self) -> Iterator[Partition]:
         """Each partition in turn; what it held in memory is then let go."""
         if not self._loaders:
             return
         self.goods, self.calendar = self.listings.goods(self._sizes), self.weeks.numbered()
-        self._settle()
+        # The rows of a good that changed category move to its block's partition.
+        target, block = (x[self.goods.of_listing] for x in (self.goods.partition, self.goods.block))
+        for source in np.unique(self.listings.partition[target != self.listings.partition]):
+            _redistribute(self._loaders.pop(source, []), target, self._spill, self._loaders)
         for number in sorted(self._loaders):
-            yield self._load(self._loaders.pop(number))
+            sizes = np.bincount(block, self._sizes * (target == number))
+            if sizes.sum() <= MOST_ROWS:
+                yield self._load(self._loaders.pop(number))
+                continue
+            piece = (sizes.cumsum() - sizes) // (MOST_ROWS // 2)
+            piece = piece.astype(np.min_scalar_type(int(piece[-1])))[block]
+            with SpillFile(_SPLIT_BYTES) as spill:
+                pieces: dict[int, list[Loader]] = defaultdict(list)
+                _redistribute(self._loaders.pop(number), piece, spill, pieces)
+                yield from (self._load(pieces.pop(one)) for one in sorted(pieces))
 
     def _load(self, loaders: list[Loader]) -> Partition:
         *parts, chunks = zip(*(load() for load in loaders), strict=True)
@@ -169,6 +151,31 @@ class Partitioner:
         listing, *columns = map(np.concatenate, parts)
         chunk = np.repeat(np.concatenate(chunks).astype(np.int32), sizes)
         return Partition(self.goods.of_listing[listing], *columns, chunk)  # type: ignore[call-arg]
+
+
+def _distribute(
+    target: np.ndarray,
+    columns: Sequence[np.ndarray],
+    chunk: int,
+    spill: SpillFile,
+    loaders: dict[int, list[Loader]],
+    dropped: int = -1,
+) -> None:
+    """Set rows aside under the numbers in `target`, unless that is the number of the `dropped`."""
+    order, sizes = np.argsort(target, kind="stable"), np.bincount(target)
+    for number, rows in enumerate(np.split(order, sizes.cumsum()[:-1])):
+        if len(rows) and number != dropped:
+            arrays = [*(column.take(rows) for column in columns), np.array([chunk])]
+            loaders[number].append(spill.put(arrays))
+
+
+def _redistribute(
+    stored: list[Loader], target: np.ndarray, spill: SpillFile, loaders: dict[int, list[Loader]]
+) -> None:
+    """As `_distribute`, for stored rows, with a `target` for each listing."""
+    while stored:
+        *columns, chunk = stored.pop(0)()
+        _distribute(target[columns[0]], columns, chunk[0], spill, loaders)
 
 
 def _prices_and_units(table: Table, found: dict[str, str]) -> tuple[Floats, Floats, np.ndarray]:

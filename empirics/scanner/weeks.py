@@ -50,29 +50,30 @@ class Weeks:
         self._column = ""
         self.uses_year = False
 
-    def add(self, table: Table, found: dict[str, str]) -> Integers:
+    def add(self, table: Table, found: dict[str, str]) -> np.ndarray:
         """Each row's key, or -1 if it has no week."""
         self._column, date = found["week"], table.find("date")
         names = [self._column, found.get("year"), None if date == self._column else date]
-        combined, columns = np.zeros(len(table), dtype=np.int64), []
-        for name in names:
-            places, cells = pd.factorize(_without_times(table.frame[name])) if name else (None, [])
-            if places is not None:
-                combined = combined * (len(cells) + 1) + places + 1
-            columns.append((places, [*map(_spelling, cells), None]))
-        combined, distinct = pd.factorize(combined) if any(names[1:]) else (combined, columns[0][1])
-        rows = np.full(len(distinct), -1)
-        rows[combined[::-1]] = np.arange(len(table))[::-1]
-        keys = np.full(len(distinct), -1)
-        for number in np.flatnonzero(rows >= 0):
-            row = rows[number]
-            week, year, day = (cells[-1 if at is None else at[row]] for at, cells in columns)
+        columns = [_without_times(table.frame[name]) if name else None for name in names]
+        combined = pd.factorize(columns[0], use_na_sentinel=False)[0]
+        for cells in (cells for cells in columns[1:] if cells is not None):
+            places, distinct = pd.factorize(cells, use_na_sentinel=False)
+            combined = pd.factorize(combined * len(distinct) + places)[0]
+        # Codes arrive in order, so each first appears where their running maximum reaches it.
+        reached = np.maximum.accumulate(combined)
+        rows = np.searchsorted(reached, np.arange(reached[-1] + 1))
+        spelled = (
+            [None] * len(rows) if c is None else map(_spelling, c.iloc[rows]) for c in columns
+        )
+        keys = np.full(len(rows), -1, dtype=np.int32)
+        for number, (week, year, day) in enumerate(zip(*spelled, strict=True)):
             if week is not None:
                 is_own = isinstance(week, str) and re.match(r"\d\d?[-/.]", week)
                 key = _Key(week, year, day, table.name if is_own else "")
                 keys[number] = self._keys.setdefault(key, len(self._keys))
                 if keys[number] == len(self._places):
-                    self._places.append(f"{table.where(row)}: '{week}' in the column '{names[0]}'")
+                    where = table.where(rows[number])
+                    self._places.append(f"{where}: '{week}' in the column '{self._column}'")
         return keys[combined]
 
     def _refuse(self, bad: Any, cause: str) -> None:
@@ -200,6 +201,8 @@ def _without_times(cells: pd.Series) -> pd.Series:
 
 
 def _spelling(cell: Any) -> Any:
-    label = label_of(cell)
-    named = re.fullmatch(r"w(?:eek|k)?[ _]?(\d+)", str(label), re.IGNORECASE)
+    label = None if pd.isna(cell) else label_of(cell)
+    if not isinstance(label, str):
+        return label
+    named = re.fullmatch(r"w(?:eek|k)?[ _]?(\d+)", label, re.IGNORECASE)
     return int(named[1]) if named else None if label in ("-", "..", "None") else label

@@ -157,3 +157,42 @@ def test_inequality_matches_its_definitions(pairs):
 def test_inequality_refuses_what_has_no_shares(values, weights):
     with pytest.raises(InputError):
         gini(values, weights)
+
+
+def assert_same(one, other):
+    pd.testing.assert_frame_equal(one.covariance, other.covariance)
+    pd.testing.assert_frame_equal(one.inequality, other.inequality)
+
+
+def test_dates_members_and_exact_ages_change_nothing(panel):
+    aged = panel.assign(age=panel["year"] - 1980 + panel["household"] % 5)
+    expected = fit_pass_through(aged)
+    assert_same(
+        fit_pass_through(aged.assign(year=pd.to_datetime(aged["year"].astype(str)))), expected
+    )
+    assert_same(fit_pass_through(aged.assign(age=aged["age"] + aged.index % 97 / 97)), expected)
+    people = pd.concat([aged.assign(id=2 * aged["household"] + n) for n in (0, 1)])
+    found = fit_pass_through(people.rename(columns={"household": "hhid"}))
+    assert_same(found, expected)
+    assert "household 'hhid'" in found.summary()
+    with pytest.raises(InputError, match="if 'id' is the unit"):
+        fit_pass_through(people.assign(income=people["income"] + people["id"]))
+
+
+def test_codes_and_logs_are_not_silent(panel):
+    is_coded = panel.index % 9 == 0
+    with pytest.warns(StockoutWarning, match="impossible"):
+        coded = fit_pass_through(panel.assign(income=panel["income"].mask(is_coded, -9)))
+    assert_same(coded, fit_pass_through(panel.assign(income=panel["income"].mask(is_coded))))
+    with pytest.warns(StockoutWarning, match="'income' looks like logs"):
+        fit_pass_through(panel.assign(income=10 + np.log(panel["income"])))
+
+
+def test_exclusions_have_their_true_cause(panel):
+    rows = panel.query("year != 2005").assign(
+        age=lambda p: p["year"].mask(p["household"] < 50) - 1980
+    )
+    dropped = fit_pass_through(rows).steps.set_index("step")["dropped"]
+    steps = rows.dropna().sort_values("year").groupby("household")["year"].diff()
+    assert dropped["classed"] == rows["age"].isna().sum() and dropped["changes"] == 0
+    assert (dropped["first"], dropped["gaps"]) == (steps.isna().sum(), (steps > 1).sum())

@@ -1,6 +1,7 @@
 import codecs
 import gzip
 import io
+import sys
 import zipfile
 
 import numpy as np
@@ -10,6 +11,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from empirics import ReadOptions, read_table
+from empirics.argument_names import naming_flags
 from empirics.reading import delimited, read_chunks
 from stockout import InputError, StockoutWarning
 
@@ -205,3 +207,113 @@ def test_any_text_is_read_or_refused_with_its_name(saved, text):
         assert "table.csv" in str(error) and "damaged" not in str(error)
     else:
         assert len(table) and table.frame.index.is_monotonic_increasing
+
+
+LONG = [2**60 + 1, None, 2**60 + 2]
+
+
+@pytest.mark.parametrize("method", ["to_csv", "to_parquet"])
+def test_long_ids_stay_exact_beside_nulls(tmp_path, method):
+    frame = pd.DataFrame({"x": [1, 2, 3], "id": pd.array(LONG, "Int64")})
+    getattr(frame, method)(tmp_path / "a", index=False)
+    table = read_table(tmp_path / "a", ReadOptions(missing="3"))
+    assert table.labels("id")[1] == table.to_frame()["id"].dropna().tolist() == LONG[::2]
+    with pytest.warns(StockoutWarning, match="rounded"):
+        read_table(frame.astype(float)).labels("id")
+
+
+def test_stray_quotes_swallow_no_rows(saved):
+    rows = [f"{n}\t{name}\t{n}" for n, name in enumerate(['"BIG', 'THIN 12"', "COLA"] * 3)]
+    table = read_table(saved("\n".join(["a\tname\tb", *rows])))
+    assert table.numbers("a").tolist() == table.numbers("b").tolist() == list(range(9))
+
+
+@pytest.mark.parametrize(
+    ("name", "last", "rows"),
+    [
+        ("{}", "Total,66,12", 12),
+        ("p{}", "Grand total,66,12", 12),
+        ("p{}", ",66,", 12),
+        ("{}", "99,66,12", 12),
+        ("p{}", "Total,5,1\np99,1,1", 14),  # a brand
+        ("{}", "99,66,1", 13),
+    ],
+)
+def test_totals_are_no_rows(saved, name, last, rows):
+    lines = [f"{name.format(n)},{n},1" for n in range(12)]
+    table = read_table(saved("\n".join(["id,x,y", *lines, last])))
+    assert (len(table), table.skipped["totals"]) == (rows, int(rows == 12))
+
+
+def test_rows_of_words_under_the_header_are_data_or_units(saved):
+    table = read_table(saved("code,kind\n85001A,mugs\n85002B,mugs\n71003,lamps\n"))
+    assert (table.header, len(table)) == (["code", "kind"], 3)
+    table = read_table(saved("shop,cost,sold\ncode,USD,count\n1,2.5,3\n2,2.5,4\n"))
+    assert (table.header[0], len(table), table.captions) == ("shop", 2, [["code", "USD", "count"]])
+
+
+def test_marks_for_missing_values(saved):
+    path = saved("country,x,y\nNA,-9.0,-9\nZA,refused,2\n")
+    table = read_table(path, ReadOptions(missing=["x=-9", "Refused"], keep_na=True))
+    assert np.isnan(table.numbers("x")).all() and table.numbers("y").tolist() == [-9, 2]
+    assert table.categories("country")[1] == ["NA", "ZA"]
+    with pytest.warns(StockoutWarning, match="keep_na"):
+        assert read_table(path).categories("country")[1] == ["ZA"]
+    with pytest.warns(StockoutWarning, match="99999 in 'x'"):
+        read_table(pd.DataFrame({"x": [300, 99999, 500]})).amounts("x")
+
+
+def test_a_formula_without_a_value_is_named(tmp_path):
+    pd.DataFrame({"a": [1, 2], "price": ["=A2*2", "=A3*2"]}).to_excel(tmp_path / "a.xlsx")
+    with pytest.raises(InputError, match=r"row 2: the formula .* no saved value"):
+        read_table(tmp_path / "a.xlsx").numbers("price")
+
+
+def open_document(frame):
+    def cell(value):
+        kind = f'"float" office:value="{value}"' if isinstance(value, int | float) else '"string"'
+        filled = f"<table:table-cell office:value-type={kind}><text:p>{value}</text:p>"
+        return "<table:table-cell/>" if pd.isna(value) else f"{filled}</table:table-cell>"
+
+    rows = [list(frame), *frame.to_numpy().tolist()]
+    body = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows)
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr("content.xml", f'<a><table:table table:name="A">{body}</table:table></a>')
+    return packed.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("module", "write", "kind"),
+    [
+        ("rdata", lambda lib, path: lib.write_rds(path, FRAME.astype({"name": object})), "an R"),
+        (
+            "rdata",
+            lambda lib, path: lib.write_rda(path, {"t": FRAME.astype({"name": object})}),
+            "an R",
+        ),
+        ("pyreadstat", lambda lib, path: lib.write_sav(FRAME, path), "an SPSS"),
+        ("pyreadstat", lambda lib, path: lib.write_xport(FRAME, path), "a SAS"),
+        ("python_calamine", lambda _, path: path.write_bytes(open_document(FRAME)), ".ods"),
+    ],
+)
+def test_formats_of_the_extra(tmp_path, saved, monkeypatch, module, write, kind):
+    write(pytest.importorskip(module), path := tmp_path / "a")
+    assert_is_clean(read_table(path))
+    assert_is_clean(read_table(saved(zipped(a=path.read_bytes()))))
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(InputError, match=rf"{kind}.*stockout\[formats\]"):
+        read_table(path)
+
+
+def test_our_own_fault_is_not_called_damage(saved, monkeypatch):
+    monkeypatch.setattr(delimited, "tidy_table", lambda *_, **__: [][0])
+    with pytest.raises(IndexError):
+        read_table(saved(CLEAN))
+
+
+def test_only_the_command_line_names_flags(saved):
+    path = saved("a;price\n1;1.234\n")
+    with naming_flags(), pytest.raises(InputError, match="with --decimal point"):
+        read_table(path).numbers("price")

@@ -166,3 +166,48 @@ def test_the_real_summary_file_has_the_reference_minutes(data_folder):
     mean = np.average(people["minutes"], weights=people["weight"])
     assert mean == pytest.approx(34.0548, abs=5e-5) and people["earnings"][0] == 660
     assert 0 < fit_time_use(table).nobs < 368
+
+
+def test_activity_codes_follow_the_year(summary):
+    early = summary.assign(TUCASEID=2003 * 10**10 + summary.index)
+    old = early.rename(columns=lambda name: name.replace("t18", "t17"))
+    expected = fit_time_use([early, summary]).params
+    pd.testing.assert_series_equal(fit_time_use([old, summary]).params, expected)
+    pd.testing.assert_series_equal(fit_time_use(pd.concat([old, summary])).params, expected)
+
+
+def test_one_column_within_the_survey(summary):
+    found = fit_time_use(summary, columns=DiaryColumns(minutes="t070101"))
+    expected = fit_time_use(summary.drop(columns=SHOPPING[1:]))
+    pd.testing.assert_series_equal(found.params, expected.params)
+
+
+def test_robust_errors_are_the_sandwich(households):
+    rows = households[["minutes", "retired"]].assign(weight=1 + households["year"])
+    result = fit_time_use(rows, robust=True, transform="log")
+    x, weight = np.c_[np.ones(len(rows)), rows["retired"]], rows[["weight"]].to_numpy()
+    scores = (
+        x * weight * (np.log(rows[["minutes"]]).to_numpy() - x @ result.params.to_numpy()[:, None])
+    )
+    bread = np.linalg.inv(x.T @ (x * weight))
+    expected = bread @ scores.T @ scores @ bread * len(rows) / (len(rows) - 2)
+    np.testing.assert_allclose(result.covariance, expected)
+
+
+@pytest.mark.filterwarnings("ignore:.*collinear")
+def test_impossible_values_are_missing(households):
+    is_coded = households.index % 9 == 0
+    blank = fit_time_use(households.assign(income=households["income"].mask(is_coded)))
+    with pytest.warns(StockoutWarning, match="impossible value.*'income', such as -1"):
+        coded = fit_time_use(households.assign(income=households["income"].mask(is_coded, -1)))
+    pd.testing.assert_series_equal(coded.params, blank.params)
+
+
+def test_labelled_codes_are_dummies_and_couples_are_no_duplicates(households, tmp_path):
+    rows = households[["minutes", "household"]].assign(year=2015, id=households.index)
+    regions = pd.Categorical.from_codes(rows.index % 7 % 3, ["E", "N", "S"])
+    rows.assign(region=regions).to_stata(tmp_path / "a.dta")
+    found = fit_time_use(tmp_path / "a.dta", columns=DiaryColumns(controls="region"))
+    means = np.arcsinh(rows["minutes"]).groupby(regions, observed=True).mean()
+    np.testing.assert_allclose(found.params[["region_N", "region_S"]], means[1:] - means["E"])
+    assert (found.nobs, found.df_resid) == (3000, 999)
