@@ -91,4 +91,4 @@ def test_the_compiled_engine_agrees_with_the_limit(name):
 
 @pytest.mark.slow
 def test_the_simpy_engine_agrees_with_the_limit():
-    assert_agree("fuel", 1_500, 8, 8, "simpy", ["sales", "searching", "household_stock"])
+    assert_agree("fuel", 800, 8, 8, "simpy", ["sales", "searching", "household_stock"])

@@ -211,6 +211,7 @@ def test_a_cost_shock_that_shoppers_see_coming_does_more_harm():
     assert results["consumer_surplus"] == pytest.approx(-2800, rel=0.05)  # prototype: unconverged
 
 
+@pytest.mark.slow
 def test_expecting_the_town_includes_a_quota_that_every_chain_sets():
     shoppers = {"habitual": 0, "alarmed": 0, "expectations": "town"}
     limited = coarse(shoppers=shoppers, retailers={"quota": 2})
