@@ -36,15 +36,15 @@ def why_no_limit(scenario: Scenario) -> str:
     """Why large towns of this kind do not tend to `Limit`, and what it is instead; or nothing."""
     if scenario.learning:
         return (
-            "a town with [learning] has no limit here, since each run learns its own rule. These "
-            "are the limit's results under the rule that learning starts from; "
+            "a town with [learning] has no limit here, since each run learns its own rule. In "
+            "its place stands the limit under the rule that learning starts from; "
             'shoppers.expectations = "town" solves for an equilibrium instead'
         )
     if scenario.store.rule != "whole-order" and layout.delivery_interval(scenario) == 0:
         return (
             f'a steady flow of goods under store.rule = "{scenario.store.rule}" has no limit here, '
-            "since what a shopper gets depends on what it asks for. These are the limit's results "
-            'under the rule "whole-order"; use simulate for this town itself'
+            "since what a shopper gets depends on what it asks for. In its place stands the limit "
+            'under the rule "whole-order"; only simulated results are of this town itself'
         )
     return ""
 
