@@ -356,6 +356,7 @@ def advance(people: Households, market: Market, trade: Trade) -> tuple[Floats, F
     mass = people.layers[:, None, None] * np.outer(is_used, people.first_mass)
     flows, holdings = np.zeros((steps, len(FLOWS), kinds)), np.zeros((kinds, cells))
     pools = np.zeros((len(mass), IN_ALARM + 1, cells))
-    shapes = (cells, kinds, QUOTAS, (steps, kinds + 1, QUOTAS, 2), (steps, 3, QUOTAS, 2))
-    _advance(people, market, trade, flows, (mass, is_used, pools, holdings, *map(np.zeros, shapes)))
+    shapes = ((cells,), (kinds,), (QUOTAS,), (steps, kinds + 1, QUOTAS, 2), (steps, 3, QUOTAS, 2))
+    blank = (np.zeros(shape) for shape in shapes)
+    _advance(people, market, trade, flows, (mass, is_used, pools, holdings, *blank))
     return flows, holdings
