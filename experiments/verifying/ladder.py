@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from stockout.errors import InputError
 
 def checked_ladder(agents: Iterable[float]) -> list[int]:
     """Populations in rising order, which must span two decades."""
-    sizes = [agents] if isinstance(agents, Real | str) else agents
+    sizes: Any = [agents] if np.isscalar(agents) else agents
     ladder = sorted({check_count(size, "agents", most=MAX_AGENTS) for size in sizes})
     if not ladder or ladder[-1] < 100 * ladder[0]:
         raise InputError(
