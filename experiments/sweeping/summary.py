@@ -18,6 +18,7 @@ from stockout.arrays import Floats
 
 _QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 _DIAGNOSTICS = ("residual", "converged", "iterations")
+_FIRST_RUNS_ONLY = ("best_response_gain",)  # too slow to find in every replication
 _MAX_SHOWN = 6
 
 
@@ -218,7 +219,7 @@ def _about_simulation(populations: Populations, baseline: Point) -> Findings:
 
 def _warn_of_gaps(statistics: dict[str, pd.DataFrame], replications: int) -> None:
     for name, table in statistics.items():
-        if missing := int((replications - table["count"]).sum()):
+        if name not in _FIRST_RUNS_ONLY and (missing := int((replications - table["count"]).sum())):
             warnings.warn(
                 f"{name} has no finite value in {missing:,} replications, which are left out; "
                 f"{name}_count holds the number used at each point",

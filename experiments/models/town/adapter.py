@@ -58,7 +58,7 @@ class TownAdapter(Adapter[Scenario, Solution]):
             return verification.summarise(solution, agents, samples)
         found = summary.summarise(solution, agents, samples)
         if self.behaviour:
-            return found + Findings(["The limit is that of the model's own agents, not of yours."])
+            return found
         return found + few_firms(solution, agents, len(samples["visits"]))
 
     def plan(self, solution: Solution) -> Plan:
