@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from stockout.arrays import Floats, Integers
 from stockout.prefetch import prefetch
-from stockout.subroutine import inlined, subroutine
+from stockout.subroutine import inlined, rarely_called, subroutine
 
 RECORD = np.dtype([("time", "f8"), ("state", "f8"), ("tag", "i8")])
 """When the event happens, one number of the agent's state, and a tag that breaks ties."""
@@ -82,7 +82,7 @@ def push(calendar: Calendar, slab: int, time: float, state: float, tag: int) -> 
     calendar.ends[np.uint64(slab)] = place + 1
 
 
-@subroutine
+@inlined
 def count(calendar: Calendar, slab: int) -> int:
     """The number of events in a slab."""
     unused = -calendar.ends[slab] & ((1 << calendar.shift) - 1)
@@ -157,7 +157,7 @@ def sort(due: Slab, size: int, start: float, width: float) -> None:
             place -= 1
 
 
-@subroutine
+@rarely_called
 def push_late(due: Slab, late: int, event: int) -> None:
     """Queue an event that falls in the slab being handled, behind `late` others.
 

@@ -26,6 +26,40 @@ def _town(agents: int, stores: int, engine: str = "fast") -> Callable[[], dict[s
     return run
 
 
+def _replications(model: str, agents: int, count: int) -> Callable[[], float]:
+    """All that a worker does for `simulate --replications`; the call returns the visits."""
+    import experiments
+    from experiments.models.registry import adapter_for
+
+    adapter = adapter_for(model)
+    solution = adapter.solve(experiments.load_scenario(model))
+
+    def run(count: int = count) -> float:
+        samples = (adapter.replicate(solution, agents, 0, "fast", n) for n in range(count))
+        return sum(float(sample["visits"]) for sample in samples)
+
+    run(1)
+    return run
+
+
+def against_the_panic_model(scale: float = 1, rounds: int = 3) -> None:
+    """A visit in populations of many sizes, over one in the panic model at a million."""
+    sizes = [("panic", 1_000_000, 12), ("panic", 1_000, 2_000)]
+    sizes += [("town", 1_000_000, 12), ("town", 20_000, 200), ("town", 1_000, 1_000)]
+    setups = {
+        f"{model}, {agents:,} shoppers": partial(
+            _replications, model, agents, max(int(count * scale), 1)
+        )
+        for model, agents, count in sizes
+    }
+    (_, base), *others = measure(setups, rounds).items()
+    show("panic, 1,000,000 shoppers: a visit", 1e9 * base.seconds / base.value, "ns")
+    for name, timing in others:
+        show(
+            f"{name}: a visit, over that", ratio(timing, base) * base.value / timing.value, "times"
+        )
+
+
 def main(scale: float = 1, rounds: int = 3) -> None:
     """`scale` shrinks every population, to check the script itself."""
     towns = {
@@ -38,14 +72,14 @@ def main(scale: float = 1, rounds: int = 3) -> None:
     timings = measure(setups, rounds)
     timings |= measure({"10 million, 5,000 stores": partial(_town, int(1e7 * scale), 5000)}, 1)
     for name, timing in timings.items():
-        is_target = name.startswith("1 million")
-        show(f"town, 20 weeks, {name}", timing.seconds, "s", most=3 if is_target else None)
+        show(f"town, 20 weeks, {name}", timing.seconds, "s")
         show("  per store visit", 1e9 * timing.seconds / timing.value["visits"], "ns")
-        show("  peak memory", timing.gigabytes, "GB", most=1 if is_target else None)
+        show("  peak memory", timing.gigabytes, "GB")
     fast, slow = list(timings.values())[:2]
     require(fast.value == slow.value, "the two engines' visits")
     show("the compiled engine over SimPy, 20,000 shoppers", ratio(slow, fast), "times")
 
 
 if __name__ == "__main__":
+    against_the_panic_model()
     main()

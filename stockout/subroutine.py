@@ -27,19 +27,18 @@ class _Unoptimised(codegen.JITCodeLibrary):
         self._finalized = True
 
 
-def _declare(
-    function: _Function, inline: bool, fastmath: Set[str] = frozenset(), small: bool = False
-) -> _Function:
+def _declare(function: _Function, *attributes: str, fastmath: Set[str] = frozenset()) -> _Function:
     @cache
     def compiled(arguments: tuple[Any, ...]) -> Any:
         flags, target = compiler.Flags(), registry.cpu_target
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-        flags.forceinline, flags.nrt, flags.error_model = inline, False, "numpy"
+        flags.nrt, flags.error_model = False, "numpy"
         flags.fastmath = FastMathOptions(set(fastmath))
         library = _Unoptimised(target.target_context.codegen(), function.__name__)
         contexts = target.typing_context, target.target_context
         result = compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
-        for attribute in ("optsize", "noinline") if small else ():
+        # Not among the flags, for each set of which numba compiles `min` and the like afresh.
+        for attribute in attributes:
             library.get_function(result.fndesc.llvm_func_name).add_function_attribute(attribute)
         return result
 
@@ -66,19 +65,24 @@ def inlined(function: _Function) -> _Function:
     It takes positional arguments only, and neither creates nor returns an array. Division by zero
     gives inf or NaN in a kernel, but is Python's error outside one.
     """
-    return _declare(function, inline=True)
+    return _declare(function, "alwaysinline")
 
 
 def subroutine(function: _Function) -> _Function:
     """Like `inlined`, for large or rarely used code, of which a kernel keeps one copy."""
-    return _declare(function, inline=False)
+    return _declare(function, "noinline")
+
+
+def rarely_called(function: _Function) -> _Function:
+    """A `subroutine` for which a hot loop should not give up its registers."""
+    return _declare(function, "noinline", "cold")
 
 
 def short_loops(function: _Function) -> _Function:
     """A `subroutine` whose loops are too short to gain from vectors, which are slow to compile."""
-    return _declare(function, inline=False, fastmath={"contract"}, small=True)
+    return _declare(function, "noinline", "optsize", fastmath={"contract"})
 
 
 def long_loops(function: _Function) -> _Function:
     """A `subroutine` whose sums may be reordered, so that they vectorise."""
-    return _declare(function, inline=False, fastmath={"contract", "reassoc"})
+    return _declare(function, "noinline", fastmath={"contract", "reassoc"})

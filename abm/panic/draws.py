@@ -8,7 +8,7 @@ from abm.calendar import DRAW_BITS, DRAWS, Slab
 from abm.panic.rules import Constants
 from abm.streams import exponential, uniform
 from stockout.arrays import Floats
-from stockout.subroutine import subroutine
+from stockout.subroutine import inlined, subroutine
 
 
 class Draws(NamedTuple):
@@ -23,6 +23,12 @@ def new_draws(capacity: int) -> Draws:
     return Draws(np.empty(capacity), np.empty(capacity))
 
 
+@inlined
+def least_life(constants: Constants, luck: float) -> float:
+    """Lives are long, so this bound on -log(luck) nearly always settles that the shopper stays."""
+    return 0.999 * constants.mean_life * (1 - luck)
+
+
 @subroutine
 def draw_ahead(
     constants: Constants, due: Slab, draws: Draws, first: int, last: int, width: float
@@ -34,8 +40,6 @@ def draw_ahead(
         waits[event] = constants.mean_wait * exponential(constants.wait_key, shopper, draw)
     for event in range(len(tags)):
         shopper, draw = tags[event] >> DRAW_BITS, tags[event] & DRAWS
-        # Lives are long, so this bound on -log(u) nearly always settles that the shopper stays.
-        share = 1 - uniform(constants.life_key, shopper, draw)
-        lives[event] = 0.999 * constants.mean_life * share
+        lives[event] = least_life(constants, uniform(constants.life_key, shopper, draw))
         leaving += lives[event] <= width
     return leaving

@@ -23,7 +23,7 @@ from abm.calendar import (
     sort,
     take,
 )
-from abm.panic.draws import Draws, draw_ahead, new_draws
+from abm.panic.draws import Draws, draw_ahead, least_life, new_draws
 from abm.panic.ledger import (
     FIRST_STOCK,
     LAST_STOCK,
@@ -65,10 +65,10 @@ from abm.rule_calls import (
     ask_threshold,
     forget,
 )
-from abm.streams import exponential, uniform
+from abm.streams import exponential, log, uniform
 from stockout.arrays import Floats
 from stockout.jit import jit
-from stockout.subroutine import inlined, subroutine
+from stockout.subroutine import inlined, rarely_called, subroutine
 
 BLOCK = 1024
 WORK_PER_CALL = 4_000_000  # the kernels return to Python this often, so Ctrl-C is prompt
@@ -136,25 +136,31 @@ def run_fast(market: Market, ledger: Ledger, agents: int) -> None:
         slab, sold = _run_slabs(market, crowd, slab, sold)
 
 
-@subroutine
+@rarely_called
 def next_visit_slowly(
-    market: Market, ledger: Ledger, now: float, runout: float, tag: int
+    constants: Constants,
+    policy: PolicyTable,
+    rules: RuleCalls | None,
+    ledger: Ledger,
+    record: tuple[float, float, int],
 ) -> tuple[float, float, int]:
     """The general case of `_next_visit`.
 
     Leaving the economy and giving up a search involve no one else, so they are played out here,
     ahead of the clock, and nothing in the calendar is ever cancelled.
     """
-    constants, policy, rules, _ = market
+    now, runout, tag = record
     shopper, raised, level, is_new = tag >> DRAW_BITS, 0.0, NO_LEVEL, True
     while True:
         draw, tag = tag & DRAWS, tag + 1
-        if is_new and rules.functions[THRESHOLD_RULE]:
+        if rules is not None and is_new and rules.functions[THRESHOLD_RULE]:
             facts = (now, max(runout - now, 0.0), threshold_at(policy, now), tag & FLAG != 0)
             raised, level = ask_threshold(rules, shopper, draw, facts)
         wait = constants.mean_wait * exponential(constants.wait_key, shopper, draw)
         visit = search_start(policy, now, runout, raised, level) + wait
-        leave = now + constants.mean_life * exponential(constants.life_key, shopper, draw)
+        luck, leave = uniform(constants.life_key, shopper, draw), math.inf
+        if now + least_life(constants, luck) <= min(visit, constants.horizon):
+            leave = now - constants.mean_life * log(luck)
         until, is_new = min(visit, leave, constants.horizon), leave < visit
         if runout < until:
             record_stockless(ledger.flows, ledger.step, max(runout, now), until)
@@ -168,7 +174,8 @@ def next_visit_slowly(
                 ledger.flows, ledger.runouts, ledger.step, ledger.bin_steps, now, runout, stock
             )
             log_event(ledger.events, ledger.totals, now, shopper, REPLACED, held, 0.0, stock)
-            forget(rules, shopper)
+            if rules is not None:
+                forget(rules, shopper)
             runout, tag = now + stock, tag & ~FLAG
         elif is_searching(policy, now, runout, raised, level):
             return now, runout, tag
@@ -176,12 +183,17 @@ def next_visit_slowly(
 
 @inlined
 def _next_visit(
-    market: Market, ledger: Ledger, now: float, runout: float, tag: int, wait: float, life: float
+    market: Market,
+    rules: RuleCalls | None,
+    ledger: Ledger,
+    record: tuple[float, float, int],
+    wait: float,
+    life: float,
 ) -> tuple[float, float, int]:
-    """The shopper's record at its next visit, whose week is infinite if there is none."""
-    policy, horizon = market.policy, market.constants.horizon
+    """From a shopper's (week, run-out week, tag), those of its next visit, at infinity if none."""
+    policy, horizon, (now, runout, tag) = market.policy, market.constants.horizon, record
+    is_plain = True if rules is None else not rules.functions[THRESHOLD_RULE]
     visit = search_start(policy, now, runout, 0.0, NO_LEVEL) + wait
-    is_plain = not market.rules.functions[THRESHOLD_RULE]
     if is_plain and min(runout, now + life) >= min(visit, horizon):
         if visit >= horizon:
             ledger.totals[LAST_STOCK] += runout - horizon
@@ -189,7 +201,7 @@ def _next_visit(
         # The threshold may have fallen below the stock while the shopper was searching.
         if is_searching(policy, visit, runout, 0.0, NO_LEVEL):
             return visit, runout, tag + 1
-    return next_visit_slowly(market, ledger, now, runout, tag)
+    return next_visit_slowly(market.constants, policy, rules, ledger, record)
 
 
 @jit(allocates=False)
@@ -210,20 +222,38 @@ def _populate(market: Market, crowd: Crowd, first: int, last: int) -> None:
         for event in range(size):
             total += stocks[event]
             count_runout(counts, policy.frequency, stocks[event], 1)
-            wait, life = draws.wait[event], draws.life[event]
-            visit, runout, tag = _next_visit(
-                market, ledger, 0.0, stocks[event], tags[event], wait, life
+            record, wait, life = (
+                (0.0, stocks[event], tags[event]),
+                draws.wait[event],
+                draws.life[event],
             )
+            if market.rules.functions[THRESHOLD_RULE]:
+                record = next_visit_slowly(constants, policy, market.rules, ledger, record)
+            else:  # there is no memory yet for an entrant to lose
+                record = _next_visit(market, None, ledger, record, wait, life)
+            visit, runout, tag = record
             if visit < math.inf:
                 push(calendar, step_at(frequency, slabs, visit), visit, runout, tag)
     ledger.totals[FIRST_STOCK] += total
 
 
-@inlined
+@rarely_called
 def shelf_at(constants: Constants, week: float, sold: float) -> float:
     """Units in the store."""
     arrived = delivered(constants.supply, constants.delivery_interval, week)
     return constants.first_shelf + arrived - sold
+
+
+@inlined
+def supply_line(constants: Constants, slab: int, width: float) -> tuple[float, float]:
+    """The store's goods so far, as a straight line in the week, to save each visit a division.
+
+    The slope is -1 if a delivery falls near the slab.
+    """
+    if constants.delivery_interval == 0.0:
+        return constants.first_shelf, constants.supply
+    before = shelf_at(constants, (slab - 0.5) * width, 0.0)
+    return before, 0.0 if before == shelf_at(constants, (slab + 1.5) * width, 0.0) else -1.0
 
 
 @inlined
@@ -251,7 +281,10 @@ def _run_slabs(market: Market, crowd: Crowd, first: int, sold: float) -> tuple[i
         leaving = draw_ahead(market.constants, due, draws, 0, size, 2 * width)
         if leaving > 0 or market.rules.is_used or not is_ample(market, slab, slabs, size, sold):
             sort(due, size, slab * width, width)
-        sold = serve_slab(market, crowd, slab, size, sold, None)
+        if market.rules.is_used:  # a second copy of the loop keeps the standard one lean
+            sold = serve_slab(market, crowd, slab, size, sold, market.rules, None)
+        else:
+            sold = serve_slab(market, crowd, slab, size, sold, None, None)
     return slabs, sold
 
 
@@ -276,15 +309,21 @@ def _trade_by_rules(
     return order, outcome[0], outcome[1]
 
 
-@inlined
+@subroutine
 def serve_slab(
-    market: Market, crowd: Crowd, slab: int, size: int, sold: float, shelves: Floats | None
+    market: Market,
+    crowd: Crowd,
+    slab: int,
+    size: int,
+    sold: float,
+    rules: RuleCalls | None,
+    shelves: Floats | None,
 ) -> float:
     """Take a slab's visitors to the store one by one; return `sold`, plus what they bought.
 
     If others shop there too, `shelves` has what each visitor finds.
     """
-    constants, policy, rules, _ = market
+    constants, policy = market.constants, market.policy
     ledger, calendar, due, draws = crowd
     slabs = len(calendar.ends)
     per_step = slabs // len(policy.threshold)
@@ -293,7 +332,7 @@ def serve_slab(
     is_uniform = policy.targets.shape[1] * policy.targets.shape[2] == 1
     target, keeps_events = policy.targets[step, 0, 0], len(ledger.events) > 0
     visits, served, ordered, sold_before, sold_weeks = 0, 0, 0.0, sold, 0.0
-    taken, late = 0, 0
+    (first, rate), taken, late = supply_line(constants, slab, 1 / frequency), 0, 0
     while taken < size or late > 0:
         event, taken, late = next_event(due, size, taken, late)
         now, runout, tag = due.time[event], due.state[event], due.tag[event]
@@ -301,8 +340,11 @@ def serve_slab(
         stock = max(runout - now, 0.0)
         if not is_uniform:
             target = target_at(market, now, stock, tag)
-        shelf = shelf_at(constants, now, sold) if shelves is None else shelves[np.uint64(visits)]
-        if rules.is_used:
+        if shelves is None:
+            shelf = first + rate * now - sold if rate >= 0.0 else shelf_at(constants, now, sold)
+        else:
+            shelf = shelves[np.uint64(visits)]
+        if rules is not None:
             order, is_served, received = _trade_by_rules(
                 market, now, stock, tag, target - stock, shelf
             )
@@ -322,7 +364,7 @@ def serve_slab(
             count_runout(counts, policy.frequency, runout, 1)
 
         visit, runout, tag = _next_visit(
-            market, ledger, now, runout, tag, draws.wait[event], draws.life[event]
+            market, rules, ledger, (now, runout, tag), draws.wait[event], draws.life[event]
         )
         if visit < math.inf:
             ahead = step_at(frequency, slabs, visit)

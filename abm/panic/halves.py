@@ -25,6 +25,7 @@ from abm.panic.fast_engine import (
     serve_slab,
     shelf_at,
     slab_count,
+    supply_line,
     target_at,
     with_room,
 )
@@ -144,7 +145,7 @@ def _run_slabs(
             shelves = own.shelves[half]
             for visit in range(sizes[half] if is_apart else 0):
                 shelves[visit] = 1e15
-            bought = serve_slab(market, halves[half], slab, sizes[half], 0.0, shelves)
+            bought = serve_slab(market, halves[half], slab, sizes[half], 0.0, None, shelves)
             shared.status[1 - slab % 2, half, _SOLD] = status[half, _SOLD] + bought
     return slabs
 
@@ -191,6 +192,7 @@ def _find_shelves(
     """Serve both halves' visitors in order, only to note the shelf that each one finds."""
     constants, queues, returns = market.constants, shared.queues, own.returns
     frequency = market.policy.frequency * (slabs // len(market.ample))
+    first, rate = supply_line(constants, slab, 1 / frequency)
     firsts = seconds = first_visits = second_visits = waiting = 0
     next_return = math.inf  # `returns` is in falling order
     while firsts + seconds < sizes[0] + sizes[1] or waiting > 0:
@@ -206,7 +208,7 @@ def _find_shelves(
             order, runout = queues[row, _ORDER, place], queues[row, _RUNOUT, place]
             tag = shared.tags[row, place] if runout >= 0.0 else 0
             firsts, seconds = firsts + 1 - half, seconds + half
-        shelf = shelf_at(constants, now, sold)
+        shelf = first + rate * now - sold if rate >= 0.0 else shelf_at(constants, now, sold)
         is_served, received = serve(constants.store_rule, shelf, order)
         own.shelves[np.uint64(half), np.uint64(second_visits if half else first_visits)] = shelf
         first_visits, second_visits = first_visits + 1 - half, second_visits + half
@@ -214,7 +216,9 @@ def _find_shelves(
         if runout < 0.0:
             continue
         runout = max(runout, now) + received if is_served else runout
-        visit, runout, tag = next_visit_slowly(market, own.ledger, now, runout, tag)
+        visit, runout, tag = next_visit_slowly(
+            constants, market.policy, None, own.ledger, (now, runout, tag)
+        )
         if visit < math.inf and step_at(frequency, slabs, visit) <= slab:
             if first_visits + second_visits - firsts - seconds + waiting >= returns.shape[1]:
                 raise RuntimeError("too many shoppers came back at once")

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from abm.panic.rules import step_at
 from stockout.arrays import Floats, Integers
 from stockout.errors import StockoutWarning
-from stockout.subroutine import inlined, subroutine
+from stockout.subroutine import inlined, rarely_called, subroutine
 
 BIN_WEEKS = 0.25
 _MAX_BINS = 400
@@ -115,7 +115,7 @@ def record_turnover(
     count_runout(runouts[number // bin_steps + 1], 1 / step, week + entrant_stock, 1)
 
 
-@subroutine
+@rarely_called
 def log_event(
     events: NDArray[np.void],
     totals: Floats,

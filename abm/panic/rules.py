@@ -136,6 +136,7 @@ def search_start(
     runout -= raised
     ahead = first_step[np.uint64(step_at(frequency, len(first_step), max(runout, 0.0)))]
     number = np.uint64(max(step_at(frequency, len(reach), now), ahead))
+    number += np.uint64(reach[number] <= runout)  # as a branch, this step would be a toss-up
     while reach[number] <= runout:
         number += np.uint64(1)
     if np.int64(number) == len(threshold):

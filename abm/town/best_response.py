@@ -70,7 +70,7 @@ def _tabulate(grid: Grid, offers: Floats, table: Floats) -> bool:
     """
     uncut, larger, matters = 0.0, 0.0, False
     for size in range(OFFER_SIZES, -1, -1):
-        table[_SIZE, size] = (len(grid.flow) - 1) * (size / OFFER_SIZES) ** 2
+        table[_SIZE, size] = (len(grid.flow) - 1) * ((size / OFFER_SIZES) * (size / OFFER_SIZES))
         uncut += offers[CAPPED, size]
         table[_UNCUT, size], table[_FITS, size] = uncut, larger + 0.5 * offers[LUMPY, size]
         larger += offers[LUMPY, size]

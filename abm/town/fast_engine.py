@@ -206,7 +206,7 @@ def _next_visit(
     state: tuple[int, float, Scare],
     record: tuple[float, float, int],
     wait: float,
-    least_life: float,
+    life_bound: float,
 ) -> tuple[float, float, int]:
     """From a shopper's (week, run-out week, tag), those of its next visit, at infinity if none.
 
@@ -229,7 +229,7 @@ def _next_visit(
             wait + first_search(policy, now, runout, raised + shift, level, scare),
             math.inf,
         )
-        if now + least_life <= min(visit, constants.horizon):
+        if now + life_bound <= min(visit, constants.horizon):
             leave = now + constants.mean_life * exponential(constants.life_key, shopper, draw)
         since, now, is_new = max(runout, now), min(visit, leave, constants.horizon), leave < visit
         if runout < now:
@@ -248,7 +248,7 @@ def _next_visit(
             if is_searching(policy, now, runout, raised + shift + fright(scare, now), level):
                 return now, runout, tag
         wait = constants.mean_wait * exponential(constants.wait_key, shopper, draw + 1)
-        least_life = 0.0
+        life_bound = 0.0
 
 
 @inlined

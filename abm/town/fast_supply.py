@@ -55,7 +55,7 @@ from abm.town.rules import (
     wave_stores,
 )
 from stockout.arrays import Floats, Integers
-from stockout.subroutine import inlined, subroutine
+from stockout.subroutine import inlined, rarely_called, subroutine
 
 UNITS_SOLD, _RECEIVED, _ON_ORDER, _ORDER = range(4)
 _LOG_PRICE, _NEXT_RESET, _RESETS, _REFUSED = range(4)
@@ -118,7 +118,7 @@ def choose_store(
     return rival if moves else store, other if moves else stock
 
 
-@subroutine
+@rarely_called
 def advance(layout: Layout, ledger: TownLedger, supply: SupplyState, until: float) -> float:
     """Play the timetable up to `until`, and return the week of its next event."""
     timetable, chain, fixed, rules = layout.timetable, layout.chain, layout.stores, layout.rules

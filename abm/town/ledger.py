@@ -21,7 +21,7 @@ from abm.panic.rules import ALL_OR_NOTHING, GRAIN, WHOLE_ORDER, step_at
 from abm.town.layout import Layout
 from abm.town.rules import KINDS
 from stockout.arrays import Floats, Integers
-from stockout.subroutine import inlined, subroutine
+from stockout.subroutine import inlined, rarely_called
 
 EVENT_COLUMNS = ("week", "kind", "agent", "store", "stock", "order", "received", "price", "tax")
 EVENT_KINDS = ("served", "refused", "replaced", "reset", "shipment", "order", "delivery")
@@ -94,7 +94,7 @@ def household_ledger(ledger: TownLedger, kind: int | None) -> Ledger:
     return Ledger(ledger.step, 1 / ledger.step, ledger.bin_steps, flows, runouts, totals, no_events)
 
 
-@subroutine
+@rarely_called
 def log_event(events: Floats, members: Integers, values: tuple[float, ...]) -> None:
     """Count an event, and keep its `EVENT_COLUMNS` if there is room."""
     number = members[-1]
@@ -152,9 +152,9 @@ def record_offer(ledger: TownLedger, week: float, rule: int, shelf: float, quota
         offers[CAPPED, OFFER_SIZES] += 1.0
     else:
         form = LUMPY if rule == ALL_OR_NOTHING and shelf < quota else CAPPED
-        square = size / ledger.largest_offer * OFFER_SIZES**2
+        square = size / ledger.largest_offer * (OFFER_SIZES * OFFER_SIZES)
         below = min(int(math.sqrt(square)), OFFER_SIZES - 1)
-        above = (square - below**2) / (2 * below + 1)  # keeps the mean size
+        above = (square - below * below) / (2 * below + 1)  # keeps the mean size
         offers[form, below] += 1.0 - above
         offers[form, below + 1] += above
 

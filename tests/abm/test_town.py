@@ -3,6 +3,8 @@
 import dataclasses
 import math
 import warnings
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from abm import panic, town
-from abm.town import rules
+from abm.town import best_response, fast_engine, precompiling, rules
 from equilibrium import rationing
 from equilibrium.town import units
 from stockout import InputError, NoSolutionError, StockoutWarning
@@ -365,3 +367,21 @@ def test_bad_input_and_doubtful_towns_are_explained(calm):
     with pytest.warns(StockoutWarning) as caught:
         town.solve(calm.scenario.replace(store={"delivery_interval": 2}))
     assert any("empty even in normal times" in str(warning.message) for warning in caught)
+
+
+def test_the_town_that_is_compiled_ahead_has_the_types_of_a_real_one(busy):
+    precompiling.compile_engine()
+    town.simulate(busy, 200).results()
+    assert len(fast_engine._run_slabs.signatures) == len(best_response._backward.signatures) == 1
+
+
+def test_another_process_compiles_only_into_an_empty_cache(tmp_path, monkeypatch):
+    kernel = SimpleNamespace(signatures=[], _cache=SimpleNamespace(cache_path=tmp_path))
+    monkeypatch.setattr(fast_engine, "_run_slabs", kernel)
+    monkeypatch.setattr(precompiling.subprocess, "Popen", start := Mock())
+    with pytest.raises(NoSolutionError), precompiling.compiling_meanwhile():
+        raise NoSolutionError
+    assert [call[0] for call in start.return_value.method_calls] == ["kill", "wait"]
+    (tmp_path / "kernel.nbc").touch()
+    with precompiling.compiling_meanwhile():
+        assert start.call_count == 1
