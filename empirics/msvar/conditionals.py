@@ -102,9 +102,9 @@ def mean_regressors(
 @short_loops
 def fill_levels(means: Floats, paths: Integers, eras: Integers, levels: Floats) -> None:
     """Look up each period's means."""
-    for i in range(levels.shape[1]):
-        for t in range(len(levels)):
-            levels[t, i] = means[np.uint64(paths[0, t]), np.uint64(eras[t]), i]
+    for t in range(levels.shape[1]):
+        for i in range(len(levels) - 1):
+            levels[i, t] = means[np.uint64(paths[0, t]), np.uint64(eras[t]), i]
 
 
 @short_loops
@@ -115,20 +115,20 @@ def gather_deviations(
     """Put Z_t, the deviations z_t to z_{t-p}, in a column for each period in regimes `a` and `b`.
 
     The lags and the covariances need nothing of the data but the products of these rows.
-    `levels` (T, N) are the periods' means.
+    `levels` are the periods' means, and then a row of zeros.
     """
-    series, count = levels.shape[1], 0
+    series, count = len(levels) - 1, 0
     for t in range(len(precisions)):
         members[np.uint64(count)] = t
         count += (paths[0, t] == a) & (paths[1, t] == b) & (precisions[t] > 0.0)
     for n in range(count):
         roots[n] = math.sqrt(precisions[np.uint64(members[n])])
     for k in range(len(stacked)):
-        own, into, lag, i = stacked[k], rows[k], k // series, np.uint64(k % series)
-        share = 1.0 if lag < dates else 0.0
+        own, into, lag = stacked[k], rows[k], np.uint64(k // series)
+        level = levels[k % series if k < dates * series else series]
         for n in range(count):
-            t = members[n]
-            into[n] = roots[n] * (own[np.uint64(t)] - share * levels[np.uint64(t - lag), i])
+            then = np.uint64(members[n])
+            into[n] = roots[n] * (own[then] - level[then - lag])
     return count
 
 

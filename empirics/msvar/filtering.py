@@ -106,13 +106,14 @@ def take_logs(
     precisions: Floats,
     ruled_out: Floats,
     logs: Floats,
+    is_first: bool,
     peaks: Floats,
 ) -> None:
     """Turn one state's squares into log densities, less the terms that all states share."""
-    for t in range(len(logs)):
+    for t in range(len(used)):
         value = ruled_out[t] + (constant - 0.5 * precisions[t] * logs[t] if used[t] else 0.0)
         logs[t] = value
-        peaks[t] = value if value > peaks[t] else peaks[t]
+        peaks[t] = value if is_first | (value > peaks[t]) else peaks[t]
 
 
 @jit(allocates=False, fastmath={"contract"})
@@ -145,15 +146,13 @@ def filter_forward(
         t, scale, total = before + 1, 1.0 / total, 0.0
         old, new, move = filtered[before], filtered[t], moves[t if len(moves) > 1 else 0]
         if is_usual:  # unrolled
+            q0, q1, q2, q3 = stay * scale, rise * scale, fall * scale, hold * scale
+            one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)
             for known in range(half >> 1):
-                y, x = np.uint64(2 * known), np.uint64(4 * known)
-                z, one, two, three = y + np.uint64(half), np.uint64(1), np.uint64(2), np.uint64(3)
-                was_calm, was_high = (
-                    (old[y] + old[z]) * scale,
-                    (old[y + one] + old[z + one]) * scale,
-                )
-                calm = was_calm * stay + was_high * fall
-                volatile = was_calm * rise + was_high * hold
+                x, y, z = np.uint64(4 * known), np.uint64(2 * known), np.uint64(2 * known + half)
+                was_calm, was_volatile = old[y] + old[z], old[y + one] + old[z + one]
+                calm = was_calm * q0 + was_volatile * q2
+                volatile = was_calm * q1 + was_volatile * q3
                 low, high = move[known & 1, 0], move[known & 1, 1]
                 w0, w1 = calm * low * densities[x, t], volatile * low * densities[x + one, t]
                 w2, w3 = (
@@ -185,9 +184,9 @@ def filter_forward(
 @short_loops
 def sample_backward(
     filtered: Floats, totals: Floats, switches: Floats, regimes: int, uniforms: Floats,
-    paths: Integers,
+    regime_path: Integers, volatility_path: Integers,
 ) -> None:  # fmt: skip
-    """Draw both `paths` from the filtered laws, with one uniform number a period."""
+    """Draw both paths from the filtered laws, with one uniform number a period."""
     (periods, states), volatilities = filtered.shape, len(switches)
     last, stride = periods - 1, states // regimes // volatilities
     x, rest = 0, uniforms[last] * totals[last]
@@ -198,7 +197,7 @@ def sample_backward(
     for t in range(last, -1, -1):
         # The state at t holds s_{t-1}, so only the volatility chain's step is left to weigh.
         known = history >> 1 if regimes == 2 else history // regimes
-        paths[0, t], paths[1, t] = history - known * regimes, volatility
+        regime_path[t], volatility_path[t] = history - known * regimes, volatility
         if t == 0:
             break
         old, after, total = filtered[t - 1], np.uint64(volatility), 0.0

@@ -90,18 +90,12 @@ def _fatten(nu: float, series: int, squares: Floats) -> None:
         squares[t] = (nu + series) * math.log1p(squares[t] / (nu - 2.0))
 
 
-@jit
-def run_sweeps(
+@short_loops
+def _sweep(
     rng: np.random.Generator, sample: Sample, prior: PriorArrays, state: State, work: Workspace,
     powers: Floats | None, record: Record, start: int, stop: int, held_until: int,
     filters_only: bool, nu: float,
 ) -> None:  # fmt: skip
-    """Do sweeps `start` to `stop`. Negative numbers are the burn-in, and are not recorded.
-
-    `powers` is room for `is_stable`, or None without lags. `work.weights` is left up to date.
-    With `filters_only` it stops once the paths are drawn; a `nu` above 0 then gives Student's
-    densities with that many degrees of freedom.
-    """
     stacked, used, precisions, eras, stretches, ruled_out = sample
     flat, means, lags, whiteners, transitions, switches, moves, paths = state
     weights, densities, peaks, filtered, totals, histories, parts, offsets = work[:8]
@@ -114,8 +108,6 @@ def run_sweeps(
             break
 
         if sweep >= held_until and (prior.draws_regimes or prior.draws_volatility):
-            for t in range(periods):
-                peaks[t] = -math.inf
             for pair in range(regimes * volatilities):
                 a, b = divmod(pair, volatilities)
                 constant = 0.0
@@ -130,28 +122,29 @@ def run_sweeps(
                 for x in range(pair, len(densities), regimes * volatilities):
                     if nu:
                         _fatten(nu, series, densities[x])
-                    take_logs(constant, used, precisions, ruled_out[a, b], densities[x], peaks)
+                    take_logs(
+                        constant, used, precisions, ruled_out[a, b], densities[x], x == 0, peaks
+                    )
             exponentiate(densities, peaks)
             ergodic(moves[0], regimes, system, laws[0])
             ergodic(switches, volatilities, system, laws[1])
             filter_forward(densities, laws, moves, switches, filtered, totals, vector)
             for t in range(periods):
                 vector[t] = rng.random()
-            sample_backward(filtered, totals, switches, regimes, vector, cells)
-            for t in range(periods):
-                paths[0, t] = cells[0, t] if prior.draws_regimes else paths[0, t]
-                paths[1, t] = cells[1, t] if prior.draws_volatility else paths[1, t]
+            first = paths[0] if prior.draws_regimes else cells[0]  # a fixed path's draw is dropped
+            second = paths[1] if prior.draws_volatility else cells[1]
+            sample_backward(filtered, totals, switches, regimes, vector, first, second)
         if filters_only:
             break
 
         # Accept P and Q by the ergodic law of the first period. Covariates have their own step.
         for chain in range(1 if len(moves) > 1 else 0, 2):
-            matrix, first = switches if chain else transitions, paths[chain, 0]
+            matrix, opening = switches if chain else transitions, paths[chain, 0]
             counts = prior.volatility_transitions if chain else prior.transitions
             propose_transitions(rng, counts, paths[chain], columns)
             ergodic(matrix, len(matrix), system, laws[0])
             ergodic(columns, len(matrix), system, laws[1])
-            if rng.random() * laws[0, first] < laws[1, first]:
+            if rng.random() * laws[0, opening] < laws[1, opening]:
                 for j in range(len(matrix)):
                     for k in range(len(matrix)):
                         matrix[j, k] = columns[j, k]
@@ -184,6 +177,7 @@ def run_sweeps(
                     own, precisions, paths, levels, len(parts), a, b, cells[0], vector, rows
                 )
                 multiply_rows(rows, width, count, products[a, b])
+                laws[0, b] = count + (laws[0, b] if a else 0.0)  # the periods in regime b
 
         if powers is not None:
             size, shared = prior.lags.size, prior.lag_groups
@@ -203,9 +197,7 @@ def run_sweeps(
                 record.outcomes[LAGS, outcome] += 1
 
         for b in range(volatilities):
-            degrees = prior.degrees - (series - 1)
-            for t in range(periods):
-                degrees += used[t] if paths[1, t] == b else 0.0
+            degrees = prior.degrees + laws[0, b] - (series - 1)
             residual_scatter(prior.scatter, lags, products, b, vector, system)
             outcome = DRAWN if factorise(system, series, series) else SINGULAR
             # Bartlett's triangle, in reverse order so that the result is itself lower triangular.
@@ -245,3 +237,20 @@ def _keep(flat: Floats, paths: Integers, kept: Floats, ending: Integers, visits:
             visits[chain, t, paths[chain, t]] += 1
         for k in range(length):
             ending[chain, k] = paths[chain, periods - length + k]
+
+
+@jit
+def run_sweeps(
+    rng: np.random.Generator, sample: Sample, prior: PriorArrays, state: State, work: Workspace,
+    powers: Floats | None, record: Record, start: int, stop: int, held_until: int,
+    filters_only: bool, nu: float,
+) -> None:  # fmt: skip
+    """Do sweeps `start` to `stop`. Negative numbers are the burn-in, and are not recorded.
+
+    `powers` is room for `is_stable`, or None without lags. `work.weights` is left up to date.
+    With `filters_only` it stops once the paths are drawn; a `nu` above 0 then gives Student's
+    densities with that many degrees of freedom.
+    """
+    _sweep(
+        rng, sample, prior, state, work, powers, record, start, stop, held_until, filters_only, nu
+    )

@@ -76,7 +76,7 @@ class Workspace(NamedTuple):
     parts: Floats  # (D, M, E): what the means at each date take from one unit shock
     offsets: Floats  # (S / K, stretches): those parts summed over the dates
     products: Floats  # (M, K, (p + 1) N, (p + 1) N)
-    levels: Floats  # (T, N): each period's means
+    levels: Floats  # (N + 1, T): each period's means, and zeros
     cells: Integers  # (2, T)
     laws: Floats  # (2, max(M, K))
     # These have no meaning between kernels, and are large enough for any of them.
@@ -132,19 +132,19 @@ def make_workspace(model: "Specification", states: int) -> Workspace:
     regimes, volatilities = model.regimes, model.volatility_regimes
     periods, series, eras = len(model.index), len(model.names), len(model.era_starts)
     width, labels = (model.lags + 1) * series, max(regimes, volatilities)
-    means = regimes * eras * series
+    means, padded = regimes * eras * series, periods + -periods % 8  # to whole vectors
     size = max(means, model.lags * series**2, labels) + 1
     return Workspace(
         np.empty((regimes, volatilities, series, width)),
-        np.zeros((states, periods)),
-        np.empty(periods),
+        np.zeros((states, padded)),
+        np.full(padded, np.inf),
         np.empty((periods, states)),
         np.empty(periods),
         _histories(regimes, model.dates, states // volatilities),
         np.empty((model.dates, regimes, eras)),
         np.empty((states // volatilities, eras * model.dates)),
         np.empty((regimes, volatilities, width, width)),
-        np.empty((periods, series)),
+        np.zeros((series + 1, periods)),
         np.empty((2, periods), dtype=np.int64),
         np.empty((2, labels)),
         np.empty((max(means + 1, width, labels), max(series * periods, labels))),

@@ -70,7 +70,11 @@ class Filter:
             run_sweeps(
                 rng, sample, self._prior, state, work, powers, self._record, 0, 1, 0, True, nu
             )
-            yield np.log(work.totals) + work.peaks + constant * sample.used, work, paths
+            yield (
+                np.log(work.totals) + work.peaks[: len(model.index)] + constant * sample.used,
+                work,
+                paths,
+            )
 
     def average(self, draws: Draws, extras: Extras) -> tuple[Floats, Floats]:
         """Over the draws: each period's log predictive density, and both chains' filtered laws."""
