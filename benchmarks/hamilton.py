@@ -8,15 +8,19 @@ import numpy as np
 
 from empirics.msvar import Parameters
 
+TESTS = importlib.resources.files("statsmodels") / "tsa" / "regime_switching" / "tests"
 LAGS = [0.013486, -0.057521, -0.246983, -0.212923]
 
 
+def series(module: str, name: str) -> np.ndarray:
+    """A list in a test module, read from its source, as importing needs statsmodels' own pytest."""
+    tree = ast.parse((TESTS / f"test_{module}.py").read_text(encoding="utf-8"))
+    lists = {ast.unparse(n.targets[0]): n.value for n in tree.body if isinstance(n, ast.Assign)}
+    return np.array([ast.unparse(item).removeprefix("np.") for item in lists[name].elts], float)
+
+
 def growth() -> np.ndarray:
-    """The series, read from that module's source, as importing it needs statsmodels' own pytest."""
-    tests = importlib.resources.files("statsmodels") / "tsa" / "regime_switching" / "tests"
-    module = ast.parse((tests / "test_markov_autoregression.py").read_text(encoding="utf-8"))
-    lists = {ast.unparse(n.targets[0]): n.value for n in module.body if isinstance(n, ast.Assign)}
-    return np.array(ast.literal_eval(lists["rgnp"]))
+    return series("markov_autoregression", "rgnp")
 
 
 def estimates(recession_lags: list[float] = LAGS) -> tuple[Parameters, np.ndarray]:

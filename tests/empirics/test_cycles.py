@@ -71,6 +71,50 @@ def test_a_monthly_crash_keeps_its_trough():
     assert [str(date) for date, _ in found.turns()] == ["2005-02", "2005-04"]
 
 
+@pytest.mark.parametrize("freq", ["M", "Q", "Y"])
+def test_every_kind_of_index_gives_the_same_turns_flag_and_cycle(freq):
+    periods = quarterly(np.exp(np.random.default_rng(0).normal(size=90).cumsum() / 50), freq=freq)
+    rules = dict(
+        zip(
+            ("window", "phase", "cycle"),
+            {"M": (5, 5, 15), "Q": (2, 2, 5), "Y": (1, 1, 2)}[freq],
+            strict=True,
+        )
+    )
+    expected = cycles.bry_boschan(periods.to_numpy(), **rules).flag(pd.RangeIndex(90))
+    cycle = cycles.hp_cycle(periods.to_numpy(), {"M": 129_600, "Q": 1600, "Y": 6.25}[freq])
+    stamps = periods.index.to_timestamp()
+    for index in [periods.index, stamps, stamps.date, stamps.astype(str)] + [stamps.year] * (
+        freq == "Y"
+    ):
+        series = periods.set_axis(index)[::-1]
+        assert list(cycles.bry_boschan(series).flag(series.index)) == list(expected[::-1])
+        np.testing.assert_allclose(cycles.hp_cycle(series), cycle)
+    assert expected.any()
+
+
+def test_a_chronology_flags_any_frequency():
+    months, days = pd.period_range("2019-01", "2020-12", freq="M"), pd.bdate_range("2020", "2021")
+
+    def ends(flag):
+        return [str(date)[:10] for date in flag[flag].index[[0, -1]]]
+
+    assert ends(cycles.nber().flag(months)) == ["2019-10", "2020-06"]
+    assert ends(cycles.nber().flag(months, includes_peak=False)) == ["2020-01", "2020-06"]
+    assert ends(cycles.nber("month").flag(days)) == ["2020-02-03", "2020-04-30"]
+    assert ends(cycles.nber("month").flag(pd.Index(range(2003, 2015)))) == ["2007", "2009"]
+    with pytest.raises(InputError, match="the index holds none"):
+        cycles.nber().flag(pd.RangeIndex(5))
+
+
+@pytest.mark.filterwarnings("error")
+def test_only_seasonal_data_get_the_warning():
+    walk = np.random.default_rng(0).normal(size=40).cumsum()
+    cycles.bry_boschan(quarterly(walk))
+    with pytest.warns(StockoutWarning, match="not seasonally adjusted"):
+        cycles.bry_boschan(quarterly(walk + np.tile([0, 1, -3, 2], 10)))
+
+
 def test_the_logit_equals_the_two_by_two_table():
     change = [-1] * 6 + [1] * 4 + [-1] * 3 + [0] * 27
     found = cycles.decumulation(change, [1] * 10 + [0] * 30)

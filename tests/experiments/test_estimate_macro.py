@@ -8,6 +8,7 @@ import pytest
 
 import experiments
 from empirics.msvar import Parameters, simulate
+from stockout import StockoutWarning
 
 BRIEF = "--draws 60 --burn 40 --chains 2 --workers 1 --no-report --json"
 MSVAR = f"estimate msvar gdp.csv rest.csv --series growth:sales --series growth:gdp {BRIEF}"
@@ -47,6 +48,63 @@ def test_each_method_finds_the_recessions_and_says_which_it_is(run, panel, metho
     assert results["recession_share"] == pytest.approx(panel["slump"][1:].mean(), abs=0.02)
     assert results["recession_auc"] > 0.99 and results["max_rhat"] > 1 and results["min_ess"] > 0
     assert method in done.json["summary"][0].lower()
+
+
+def test_the_summary_gives_means_spells_hits_and_false_alarms(run, panel):
+    done = run(f"{MSVAR} --lags 0 --switching means --recessions slump --mask 1960 --out fit")
+    results, stored = done.results, experiments.open_run("fit")
+    called = stored.tables["regime_probabilities"].query("recession > 0.5 and not masked")["date"]
+    truth = panel["slump"][1:].drop(panel["1960":"1960"].index)
+    hits = truth[list(called)].sum()
+    counts = [results[f"recession_{key}"] for key in ("hits", "false_alarms", "misses")]
+    assert counts == [hits, len(called) - hits, truth.sum() - hits]
+    assert sum(
+        len(pd.period_range(*ends, freq="Q")) for ends in results["recession_spells"]
+    ) == len(called)
+    assert [row["median"] for row in results["means"]] == pytest.approx([-3, -2, 1.2, 1], abs=0.3)
+    drawn = stored.charts[0].panels[0]
+    assert tuple(drawn.y_range) == (0, 1) and tuple(drawn.layers[1].spans[0]) == (1960, 1961)
+
+
+def test_an_auc_under_a_half_names_the_series_to_order_by(panel):
+    growth = 100 * np.log(panel["gdp"]).diff().dropna()
+    noise = np.random.default_rng(0).normal(size=199)
+    frame = pd.DataFrame({"du": noise - 2 * growth, "g": growth, "rec": panel["slump"][1:]})
+    with pytest.warns(StockoutWarning, match="under a half.*'du' ranks the regimes.*order_by='g'"):
+        experiments.estimate_msvar(frame, ["du", "g"], lags=0, recessions="rec", draws=100, burn=50)
+
+
+def test_the_additions_as_flags(run):
+    model = "--form intercept --shocks student-t --exogenous growth:stock --covariate growth:gdp"
+    more = "--compare-lags 0..1 --held-out 1980 --to 1989 --apply-to gdp.csv --apply-to rest.csv"
+    done = run(f"{MSVAR} {model} {more} --switching means --out fit")
+    results, tables = done.results, experiments.open_run("fit").tables
+    assert {row["specification"] for row in results["comparison"]} == {"lags 0", "lags 1"}
+    assert (results["sample"][1], results["applied"]["sample"][1]) == ("1989Q4", "1999Q4")
+    assert len(results["effects"]) == 4 and results["shock_degrees"] > 5
+    early, later = tables["filtered_probabilities"], tables["applied_filtered_probabilities"]
+    np.testing.assert_allclose(later["recession"][: len(early)], early["recession"])
+    assert len(tables["variance_decomposition"]) == 2 * 2 * 2 * 12
+
+
+def test_dates_in_flags_follow_the_date_order(run):
+    dates = "--date-order dmy --from 01/04/1952 --break 01/07/1970 --mask 01/10/1960"
+    results = run(f"{MSVAR} {dates} --out fit").results
+    assert (results["sample"][0], results["means"][2]["era"]) == ("1952Q2", "from 1970Q3")
+    table = experiments.open_run("fit").tables["regime_probabilities"]
+    assert list(table.query("masked")["date"]) == ["1960Q4"]
+
+
+def test_cycles_stores_its_flag_and_finds_a_countercyclical_lag(panel):
+    frame = panel.assign(jobless=1e4 / panel["gdp"].shift().bfill())
+    found = experiments.estimate_cycles(frame, output="gdp", series="jobless", recessions="slump")
+    lag, flags = found.results["lags"]["jobless"], found.tables["recessions"]
+    assert (lag["lag"], lag["correlation"]) == (1, pytest.approx(-1, abs=0.01))
+    assert flags["recession"].mean() == found.results["recession_share"]
+    assert list(flags["reference"]) == list(panel["slump"])
+    years = experiments.estimate_cycles(frame, output="gdp", recessions="slump", frequency="year")
+    expected = panel["slump"].groupby(panel.index.year).max()
+    assert list(years.tables["recessions"]["reference"]) == list(expected)
 
 
 def test_the_python_call_equals_the_command_whatever_the_workers(run, panel):
@@ -137,6 +195,9 @@ def test_a_series_without_cycles_still_gets_its_report(cli):
         (f"{MSVAR} --break soon", "break: 'soon' is not a date"),
         (f"{MSVAR} --prior flat", "a flat prior will not do"),
         (f"{MSVAR} --prior vague", "must be informative, flat or"),
+        (f"{MSVAR} --compare-lags few", "write it as 0,1,4 or 0..4"),
+        (f"{MSVAR} --compare-lags 0,1 --held-out 2050", "--held-out must be a share"),
+        (f"{MSVAR} --exogenous stock --switching means,exogenous", "set --form intercept"),
         (f"{MSVAR} --band 68", "band must lie between 0 and 1"),
         (f"{MSVAR} --recessions stock", "a flag must be 0 or 1"),
         (f"{MSVAR} --date-column when", "no column 'when'"),
