@@ -75,6 +75,9 @@ def _about_mixing(posterior: Posterior, model: Specification) -> Iterator[str]:
 
 def simpler_model(model: Specification) -> str:
     """The specification to try next, as the reader would type it."""
+    if model.regimes == 1:
+        other = typed(shocks="student-t") if model.shocks == "normal" else "fewer lags"
+        return f"growth rates in place of trending levels, or {other}"
     if model.lags or model.volatility_regimes > 1 or model.shocks == "normal":
         return typed(lags=0, switching=["means"], shocks="student-t")
     return f"more series that fall in recessions, or {typed(regimes=2 + (model.regimes == 2))}"

@@ -135,7 +135,7 @@ def regime_figures(posterior: Posterior, grey: Shade, *, filtered: bool = False)
             findings.tables["filtered_probabilities"] = dates.join(laws)
             look: dict[str, Any] = {"label": f"{drawn[0]}, filtered", "color": 4, "style": "dotted"}
             lines.insert(0, Line("filtered_probabilities", "year", drawn[0], **look))
-        heading = f"Probability of the {' or '.join(drawn)} regime ({posterior.method} method)"
+        heading = f"Probability: {', '.join(drawn)} ({posterior.method} method)"
         layers: list[Any] = [grey, _masked(posterior), *lines]
         panel = Panel(heading, axis, "smoothed probability", layers, y_range=(0, 1))
         title = "Regimes of means and lags" if process == "regime" else "Regimes of volatility"

@@ -120,6 +120,23 @@ def test_masking_2020_restores_the_volatile_regime(folder):
         assert sd == pytest.approx(expected, rel=0.1)
 
 
+@pytest.mark.slow
+def test_on_us_gdp_the_default_warns_and_the_manuals_models_date_the_recessions(folder):
+    def fit(**options):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", StockoutWarning)
+            options |= {"recessions": "nber", "draws": 3000, "chains": 2, "workers": 1}
+            return experiments.estimate_msvar(folder / "GDPC1.csv", "growth:GDPC1", **options)
+
+    said = " ".join(fit().warnings)
+    assert "not told apart" in said and "outliers drive the recession regime" in said
+    masked = fit(lags=0, switching=["means"], mask=["2020Q2..2020Q3"])
+    assert masked.results["recession_spells"][-1] == ["2020Q1", "2020Q1"]
+    for run in (masked, fit(lags=0, switching=["means"], shocks="student-t", regimes=3)):
+        assert run.results["recession_auc"] > 0.95 and run.results["recession_hits"] > 27
+        assert run.results["recession_false_alarms"] < 7 and "told apart" not in str(run.warnings)
+
+
 def test_cycle_statistics(file):
     named = {"output": "rGDP", "inventory_investment": "rCIPI", "inventories": "rInventory"}
     whole = experiments.estimate_cycles(
@@ -130,9 +147,12 @@ def test_cycle_statistics(file):
         averages = whole["shares"]["reference"][phase]
         ours = [100 * averages[key] for key in ("mean", "median", "ratio_of_sums")]
         assert ours == pytest.approx(expected, abs=0.1)
-    for name, expected in (("rInventory", [2, 0.842]), ("inventories / sales", [4, 0.387])):
+    for name, expected in (("rInventory", [2, 0.842]), ("inventories / sales", [-2, -0.503])):
         ours = [whole["lags"][name][key] for key in ("lag", "correlation")]
         assert ours == pytest.approx(expected, abs=0.005)
+    ratio = read_series(file, ["rISratio", "rGDP"], end="2016Q3").apply(cycles.hp_cycle)
+    highest = cycles.leads_and_lags(ratio["rISratio"], ratio["rGDP"])
+    assert (highest.idxmax(), highest.max()) == (4, pytest.approx(0.387, abs=0.005))
     table = experiments.estimate_cycles(file, **named, recessions="recession_dum", end=2015).results
     counts = [(row["falls"], row["periods"]) for row in table["decumulation"].values()]
     assert counts == [(31, 51), (18, 224)]
