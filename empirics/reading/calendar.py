@@ -23,7 +23,9 @@ from stockout.arrays import Integers
 
 EXAMPLES = "1947, 1947Q1, 1947-01 or 1947-01-31"
 MONTHS_IN = {"M": 1, "Q": 3, "Y": 12}
-DATE_NAME = re.compile(r"dat[eu]|time|period|year|quarter|month|week|day|^obs|^[yq]r?$|^y[qmw]$")
+DATE_NAME = re.compile(
+    r"(?<!up)dat[eu]|time|period|year|quarter|month|week|day|^(obs|t|qtr|y[rqmw])$"
+)
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _DAY_ZERO = {"spreadsheet": -25569, "td": -3653, "r": 0}  # as days since 1970
 _LATEST = 29_220  # 2050
@@ -41,6 +43,7 @@ _SPELLINGS = [
     (way, re.compile(pattern + _AFTER))
     for way, pattern in (
         ("", rf"{_YEAR}[-/.年] ?(?P<month>\d\d?)[-/.月] ?(?P<day>\d\d?)日?"),
+        ("", rf"\d{{4}}-\d\d-\d\d/{_YEAR}-(?P<month>\d\d)-(?P<day>\d\d)"),  # a week, in pandas
         ("", rf"{_LIKELY_YEAR}(?P<month>\d\d)(?P<day>\d\d)(?:\.0)?"),
         ("", rf"{_LONG_YEAR}{_GAP}{_QUARTER} ?0?(?P<quarter>[1-4])"),
         ("", rf"{_YEAR}{_GAP}(?P<quarter>iv|i{{1,3}}|[1-4](?=q))q?"),
@@ -168,7 +171,7 @@ def with_years(labels: Sequence[Any]) -> list[Any]:
     for label in labels:
         if found := re.match(r"\s*(\d{4})\D", str(label)):
             year = found[1]
-        elif year and not is_date(label) and is_date(f"{year} {label}"):
+        elif year and str(label).strip() and not is_date(label) and is_date(f"{year} {label}"):
             label = f"{year} {label}"
         whole.append(label)
     return whole
@@ -255,6 +258,13 @@ def _check_order(
     if lead < 0.02:
         message = f"{where}: the dates were read as months; if they are days, set {fix}"
         warnings.warn(message, StockoutWarning, stacklevel=2)
+
+
+def stata_weeks(days: Integers) -> tuple[Integers, Integers] | None:
+    """Years and weeks, if these days are weeks that start again on each first of January."""
+    years = month_of(days) // 12
+    weeks, rest = np.divmod(days - first_day(12 * years), 7)
+    return (years + 1970, weeks + 1) if np.ptp(days % 7) and not rest.any() else None
 
 
 def has_regular_jump(numbers: Integers) -> bool:

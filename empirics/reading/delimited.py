@@ -26,6 +26,7 @@ from stockout import InputError, StockoutWarning
 
 BLOCK_CHARACTERS = 2**23
 _ONE_COLUMN = "\x1f"  # a separator that no file holds
+_WESTERN = [bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(128, 256)]
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -123,10 +124,8 @@ def _recode(text: str, dialect: Dialect) -> str:
         text.encode()
         return text
     dialect.guessed_encoding = True
-    raw = text.encode("utf-8", "surrogateescape")
-    with suppress(UnicodeDecodeError):
-        return raw.decode("cp1252")
-    return raw.decode("latin-1")
+    # Byte by byte, since joined files may mix the two.
+    return re.sub("[\udc80-\udcff]", lambda byte: _WESTERN[ord(byte[0]) - 0xDC80], text)
 
 
 def _reader(lines: Iterable[str], separator: str, *, strict: bool = False) -> "csv.Reader":  # type: ignore[name-defined]

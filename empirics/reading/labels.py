@@ -9,7 +9,8 @@ from typing import Any
 Label = int | str
 _WHOLE = re.compile(r"[-+]?\d{1,999}(?=([.,]0{1,2})?$)|[1-9]\d{0,2}([,.' \u00a0\u202f]\d{3})+$")
 _SCIENTIFIC = re.compile(r"\d(?:[.,](\d+))?[eE]\+(\d\d)")
-_NO_LABEL = {"", ".", "#N/A", "N/A", "NaN", "nan", "NULL", "null"}
+_NO_LABEL = {"", ".", "#N/A", "N/A", "NaN", "nan", "NULL", "null", "n/a", "<NA>", "\\N"}
+_NO_LABEL |= {"#REF!", "#VALUE!", "#DIV/0!", "#NAME?"}
 TOTAL = re.compile(
     r"((grand|sub)[- ]?)?totals?( .*|:)?|.* total|sum(me)?|gesamt|mean|average", re.I
 )

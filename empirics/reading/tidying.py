@@ -11,6 +11,7 @@ import pandas as pd
 from empirics.reading import header
 from empirics.reading.calendar import is_date
 from empirics.reading.labels import TOTAL
+from empirics.reading.numbers import MISSING
 from empirics.reading.table import Table, is_text
 from stockout import InputError
 
@@ -71,8 +72,8 @@ def _without_subheadings(table: Table) -> Table:
         n for n, cell in enumerate(rows[-1] if rows else ()) if header.is_value(cell) and cell
     ]
     for row in rows[:-1]:
-        cells = [row[n] for n in numeric if row[n]]
-        is_alone = len(cells) == 1 == len(header.filled(row))
+        cells = [row[n] for n in numeric if row[n].lower() not in MISSING]
+        is_alone = len(cells) == 1 == sum(cell.lower() not in MISSING for cell in row)
         if any(map(header.is_value, cells)) or any(cell[0].isdigit() for cell in cells):
             break
         if len(cells) < 2 and not is_alone:

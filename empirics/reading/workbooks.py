@@ -118,6 +118,7 @@ def read_other_workbook(
 class _Contents(NamedTuple):
     names: set[str]  # of the columns that are wanted
     first_cells: set[str]
+    rows: set[tuple[str, ...]]
     merit: tuple[int, bool, bool, bool]
 
 
@@ -128,7 +129,9 @@ def _contents(sheet: _Sheet, wanted: header.Wanted) -> _Contents:
     }
     has_values = sum(len(row) > 1 and any(map(header.is_value, row)) for row in rows) > 2
     merit = (len(names) if wanted else 0, has_values, any(rows), not sheet.is_hidden)
-    return _Contents(names, {row[0] for row in rows[top + 1 :] if row}, merit)
+    return _Contents(
+        names, {row[0] for row in rows[top + 1 :] if row}, set(map(tuple, rows[top + 1 :])), merit
+    )
 
 
 def _choose(
@@ -150,6 +153,7 @@ def _choose(
             is_part = own.names == best.names or shared >= max(3, 2 / 3 * len(best.names))
         else:  # nothing later would notice a copy, so the rows must differ from the start
             is_part = own.names == best.names and not own.first_cells & best.first_cells
+        is_part = is_part and 2 * len(own.rows & best.rows) <= len(own.rows)  # not a copy
         if own is best or (is_part and shared and own.first_cells and not sheet.is_hidden):
             taken.append(sheet)
         elif own.merit == best.merit and any(best.merit[:3]):

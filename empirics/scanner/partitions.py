@@ -181,7 +181,7 @@ def _redistribute(
 def _prices_and_units(table: Table, found: dict[str, str]) -> tuple[Floats, Floats, np.ndarray]:
     """The price of one unit, the units, and where the price's own cells are missing."""
     money = found.get("revenue") or found["price"]
-    price, units = table.numbers(money), table.numbers(found["units"])
+    price, units = (table.amounts(name, -np.inf) for name in (money, found["units"]))
     for name, values in ((money, price), (found["units"], units)):
         table.refuse(values > 1e150, name, "is too large; rescale the column")
     lacks_price = np.isnan(price)

@@ -4,6 +4,7 @@ One chunk cannot show whether 152 is followed by 153 or by 201, so rows first ge
 spelling, and the keys get their weeks when every file has been read.
 """
 
+import datetime
 import re
 import warnings
 from typing import Any, NamedTuple
@@ -123,20 +124,22 @@ class Weeks:
             dates = calendar.counted_dates(numbers, stated)
             return (numbers, "") if stated == "tw" else self._from_dates(dates)
         if distinct[0] >= 0 and distinct[-1] <= 53 and any(key.year is not None for key in keys):
-            self._refuse([not isinstance(key.year, int) for key in keys], "has no year beside it")
+            lacking = [not (isinstance(key.year, int) and 0 <= key.year < 9999) for key in keys]
+            self._refuse(lacking, "has no year beside it")
             years = np.array([key.year for key in keys])
             pairs = np.unique([years, numbers], axis=1)
             at_new_year = np.diff(pairs[1])[np.diff(pairs[0]) > 0]
             if not ((at_new_year >= 0) & (at_new_year <= 4)).all():  # else the count just runs on
                 self.uses_year = True
-                return self._from_years(years, numbers)
+                return self._from_years(self._week_years(years, numbers, keys), numbers)
         if len(steps) > 1 and not (steps % 7).any():
             return numbers // 7, "The weeks' numbers go up in sevens, and were read as days."
         wraps = (np.diff(hundreds) == 1) & (parts[1:] <= 1) & (parts[:-1] >= 52)
         if parts.max() <= 53 and np.ptp(hundreds) and (distinct[0] >= 1000 or wraps.any()):
             return self._from_years(numbers // 100, numbers % 100)
         is_serial = distinct[0] >= 30_000 and distinct[-1] < 60_000
-        if self._chosen.sum_weeks and (is_serial or re.search("da[yt]", self._column.lower())):
+        is_named = re.search("da[yt]", self._column.lower())
+        if is_serial or (is_named and (self._chosen.sum_weeks or distinct[0] >= 10_000)):
             return self._from_dates(calendar.counted_dates(numbers, "spreadsheet"))
         if calendar.has_regular_jump(distinct):
             warnings.warn(
@@ -146,6 +149,24 @@ class Weeks:
                 stacklevel=2,
             )
         return numbers, ""
+
+    def _week_years(self, years: Integers, weeks: Integers, keys: list[_Key]) -> Integers:
+        """Beside a calendar year, ISO's week 1 may be in December, and its last in January."""
+        pairs, moved = set(zip(years.tolist(), weeks.tolist(), strict=True)), years.copy()
+        for n in np.flatnonzero((weeks == 1) | (weeks >= 52)):
+            year, step = int(years[n]), 1 if weeks[n] == 1 else -1
+            near, far = (range(2, 12), 52) if step > 0 else (range(42, 52), 1)
+            for date in list(calendar.readings_of(keys[n].date).values())[:1]:
+                month = int(calendar.month_of(date.day)) - 12 * (year - 1970)
+                moved[n] += step * (month == (11 if step > 0 else 0))
+            if keys[n].date is None and (year, far) in pairs:
+                moved[n] += step * all((year, week) not in pairs for week in near)
+        for year in set(moved[weeks == 53].tolist()):
+            is_after_long = datetime.date(max(year - 1, 1), 12, 28).isocalendar().week == 53
+            if is_after_long and (year - 1, 52) in pairs and (year - 1, 53) not in pairs:
+                message = f"week 53 is taken to end {year}; if it begins that year, give dates"
+                warnings.warn(message, StockoutWarning, stacklevel=2)
+        return moved
 
     def _from_years(self, years: Integers, parts: Integers) -> tuple[Integers, str]:
         """A year has 52 weeks, and a week 0 or 53 only where the data show one."""
@@ -166,10 +187,8 @@ class Weeks:
         days = np.array([date.day for date in dates])
         if not np.ptp(days % 7):
             return days // 7, ""
-        years = calendar.month_of(days) // 12
-        parts, rest = np.divmod(days - calendar.first_day(12 * years), 7)
-        if not rest.any():  # Stata's weeks start again on each first of January
-            return self._from_years(years, parts + 1)
+        if found := calendar.stata_weeks(days):
+            return self._from_years(*found)
         if not self._chosen.sum_weeks:
             fix = f"if the rows are days or transactions, set {argument('sum_weeks')}"
             self._refuse((days - days[0]) % 7, f"is on another weekday than the first date; {fix}")

@@ -49,7 +49,14 @@ def as_periods(dates: Sequence[Date], labels: Sequence[Any], where: str) -> pd.P
     steps, months = np.diff(distinct), np.diff(calendar.month_of(distinct))
     usual = np.median(steps) if len(steps) else 91
     if unit == "W":
-        return days_as_periods(days, "W-SUN")
+        years, weeks = pd.to_datetime(distinct, unit="D").isocalendar().to_numpy(int).T[:2]
+        skips_53 = ((steps == 14) & (weeks[:-1] == 52) & (weeks[1:] == 1)).any()
+        if not skips_53 or weeks.max() == 53 or "W" in str(labels[0]):
+            return days_as_periods(days, "W-SUN")
+        firsts = calendar.first_day(12 * (years - 1970)) + 7 * (weeks - 1)
+        return days_as_periods(firsts[np.searchsorted(distinct, days)])
+    if usual == 7 and calendar.stata_weeks(days):
+        return days_as_periods(days)  # 52 to a year are no calendar's weeks, so they stay days
     if unit in MONTHS_IN or usual > 28 or (usual == 28 and months.all()):
         if unit == "Y" or (len(months) and not (months % 12).any() and unit != "Q"):
             return days_as_periods(days, "Y")
@@ -143,7 +150,9 @@ def warn_of_breaks(days: pd.PeriodIndex, where: str) -> None:
 def unit_of(index: pd.Index) -> str:
     """What a period is called: day, week, month, quarter or year; without dates, period."""
     periods = calendar_of(index)
-    return "period" if periods is None else UNITS[periods.freqstr[0]]
+    if periods is None:
+        return "period"
+    return "week" if periods_per_year(periods) == 52 else UNITS[periods.freqstr[0]]
 
 
 def periods_per_year(index: pd.Index) -> int | None:
@@ -151,6 +160,8 @@ def periods_per_year(index: pd.Index) -> int | None:
     if (periods := calendar_of(index)) is None:
         return None
     if periods.freqstr == "D":
+        if len(periods) > 2 and np.median(np.abs(np.diff(periods.asi8))) == 7:
+            return 52
         return 365 if (periods.day_of_week > 4).any() else 261
     return {"W": 52, "M": 12, "Q": 4, "Y": 1}[periods.freqstr[0]]
 

@@ -33,11 +33,17 @@ def dated_table(table: Table, date_column: str | None, unit: str | None) -> Date
     """Of several frequencies in one column, the rows of `unit` are taken, or else the finest."""
     if not len(table):
         raise InputError(f"{table.name} has no rows of data; give a table with data")
-    if not date_column and (turned := _turned(table)):
+    if not date_column and (turned := _turned(table) or _unrolled(table)):
         table, date_column = turned, "date"
     if date_column:
         return _by_column(table, date_column, unit)
     spelled = [name for name, cells in table.frame.items() if _spells_dates(cells)]
+    # The date of a download is the same in every row.
+    spelled = [
+        name
+        for name in spelled
+        if len(table.frame[[name]].drop_duplicates()) > 1 or len(table) == 1
+    ] or [name for name in spelled if DATE_NAME.search(name_key(name))]
     found, problems = {}, []
     for name in spelled:
         try:
@@ -106,6 +112,20 @@ def _turned(table: Table) -> Table | None:
     captions = [["", *cells] for cells in [*labels[1:], *packed, ["value"] * len(table)]]
     frame.index = [f"of column {place + 1}" for place in np.flatnonzero(is_dated)]
     return dataclasses.replace(table, frame=frame, header=header, captions=captions)
+
+
+def _unrolled(table: Table) -> Table | None:
+    """A row for each year, with months or quarters across, as one series called value."""
+    year = table.find("year")
+    parts = [name for name in table.frame if not name.isdigit() and is_date(f"2000 {name}")]
+    if year is None or len(parts) not in (4, 12):
+        return None
+    dates = [
+        f"{one.removesuffix('.0')} {part}" for one in _cells(table.frame[year]) for part in parts
+    ]
+    cells = {"date": dates, "value": table.frame[parts].to_numpy(object).ravel()}
+    frame = pd.DataFrame(cells, table.frame.index.repeat(len(parts)))
+    return dataclasses.replace(table, frame=frame, header=list(cells), captions=[])
 
 
 def _cells(cells: Any) -> list[str]:

@@ -13,7 +13,7 @@ from empirics.argument_names import argument
 from empirics.reading.files import Source, each_source, read_tables
 from empirics.reading.header import name_key
 from empirics.reading.options import ReadOptions
-from empirics.series.dates import UNITS, calendar_of
+from empirics.series.dates import UNITS, calendar_of, periods_per_year
 from empirics.series.layouts import DatedTable, dated_table
 from stockout import InputError
 
@@ -38,6 +38,7 @@ def averaged(series: pd.Series, unit: str) -> pd.Series:
     means = groups.sum() / groups.count()
     # Days may start late or end early by a long weekend, and weeks by less than a week.
     slack = {"D": 3 if unit == "W" else 4, "W": 6}.get(own, 0)
+    slack = 8 if own == "D" and periods_per_year(series.index) == 52 else slack
     first = pd.Series(series.index.asfreq("D", "end" if slack else "start").asi8).groupby(periods)
     last = pd.Series(series.index.asfreq("D", "end").asi8).groupby(periods)
     is_whole = groups.count() == groups.size()
@@ -180,8 +181,9 @@ class Sources:
 
 
 def _with_dates(source: Any) -> Any:
-    """Name a DataFrame's index of dates, so that it becomes a column."""
-    is_frame = isinstance(source, pd.DataFrame) and source.index.names == [None]
-    return (
-        source.rename_axis("date") if is_frame and calendar_of(source.index) is not None else source
-    )
+    """Name a DataFrame's index of dates, or of series, so that it becomes a column."""
+    if not isinstance(source, pd.DataFrame) or source.index.names != [None]:
+        return source
+    if calendar_of(source.index) is not None:
+        return source.rename_axis("date")
+    return source.rename_axis("series") if source.index.dtype.kind == "O" else source

@@ -62,6 +62,7 @@ def test_agencies_spellings(read, spelling):
     [
         ("year,quarter,x | 2000,3,1 | ,4,2 | 2001,1,3", {}),
         ("Year,Period,x | 2000,Q03,1 | 2000,Q04,2 | 2001,Q01,3", {}),
+        ("UPDATE,TIME,x | 13/2/2024,2000Q3,1 | 13/2/2024,2000Q4,2 | 13/2/2024,2001Q1,3", {}),
         ("date,x | 162,1 | 163,2 | 164,3", {"date_numbers": "tq"}),
         ("Price,Close | Ticker,x | Date, | 2000-07-01,1 | 2000-10-01,2 | 2001-01-01,3", {}),
         (",x | 2000Q3,1 | 2000Q4,2 | 2001Q1,3 | Last updated in May,", {}),
@@ -75,6 +76,16 @@ def test_agencies_spellings(read, spelling):
 @pytest.mark.filterwarnings("ignore:trimmed")
 def test_layouts(read, text, options):
     assert read(text, **options).to_dict() == dict(zip(QUARTERS[4:7], [1, 2, 3], strict=True))
+
+
+@pytest.mark.filterwarnings("ignore:trimmed")
+def test_a_row_a_year_and_statas_weeks(read):
+    assert read("Year,Q1,Q2,Q3,Q4 | 2000,,,1,2 | 2001,3,,,", "value").index.equals(QUARTERS[4:7])
+    weeks = read("week,x | 2020w51,1 | 2020w52,2 | 2021w1,3 | 2021w2,5", "diff:x")
+    assert weeks.tolist() == [1, 1, 2] and str(weeks.index[1]) == "2021-01-01"
+    assert unit_of(read("week,x | 2020w51,1 | 2020w52,2 | 2021w1,3 | 2021w2,5").index) == "week"
+    with pytest.raises(InputError, match="gap"):
+        read("week,x | 2020-W51,1 | 2020-W52,2 | 2021-W01,3")
 
 
 def test_years_above_quarters_in_one_column(read):

@@ -252,6 +252,20 @@ def test_rows_of_words_under_the_header_are_data_or_units(saved):
     assert (table.header[0], len(table), table.captions) == ("shop", 2, [["code", "USD", "count"]])
 
 
+def test_mixed_encodings_do_not_split_a_category(saved):
+    path = saved("a,b\n1,Café\n".encode() + "2,Café\n".encode("cp1252"))
+    with pytest.warns(StockoutWarning, match="Windows-1252"):
+        assert read_table(path).categories("b")[1] == ["Café"]
+
+
+def test_a_copied_sheet_invents_no_rows(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "book.xlsx") as writer:
+        for title in "AB":
+            FRAME.to_excel(writer, sheet_name=title)
+    with pytest.raises(InputError, match="several sheets"):
+        read_table(path, columns=list(FRAME))
+
+
 def test_marks_for_missing_values(saved):
     path = saved("country,x,y\nNA,-9.0,-9\nZA,refused,2\n")
     table = read_table(path, ReadOptions(missing=["x=-9", "Refused"], keep_na=True))

@@ -58,6 +58,14 @@ CALENDARS = {
     "yyyymmdd": lambda w: {"week": days(w).dt.strftime("%Y%m%d").astype(int)},
     "iso code": lambda w: {"week": 100 * iso(w)["year"] + iso(w)["week"]},
     "iso columns": lambda w: {"year": iso(w)["year"], "week": iso(w)["week"]},
+    **{
+        f"calendar year from {start}": lambda w, start=start: {
+            "year": days(w, start).dt.year,
+            "week": days(w, start).dt.isocalendar()["week"].astype(int),
+        }
+        for start in ("2019-08-05", "2020-08-07")
+    },
+    "periods": lambda w: {"week": days(w).dt.to_period("W").astype(str)},
     "retail code": lambda w: {"week": 100 * (of_52(w)[0] - 1900) + of_52(w)[1]},
     "week of year": lambda w: dict(zip(("year", "week"), of_52(w), strict=True)),
     "count beside a year": lambda w: {"year": days(w).dt.year, "week": w},
