@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments.calibrating.observations import FITTED
+from experiments.calibrating.observations import BASELINE, FITTED
 from experiments.scenario_files.loading import load_scenario
 from experiments.searching.multistart import Measure, Problem
 from stockout.arrays import Floats
@@ -22,7 +22,7 @@ _STEP = 0.004
 def period_means(steps: pd.DataFrame, series: str, begin: Floats, end: Floats) -> Floats:
     """A series' mean over each period, or its value where a period has no length.
 
-    Before week 0 times are normal, and every series is 1.
+    Outside the steps times are normal, and every series is 1.
     """
     edges, values = np.r_[steps["start"], steps["end"].iloc[-1]], steps[series].to_numpy(float)
     excess = np.r_[0, np.cumsum((values - 1) * np.diff(edges))]
@@ -40,7 +40,7 @@ class LeastSquares(Problem):
     def __post_init__(self) -> None:
         self.is_fitted = (self.rows["role"] == FITTED).to_numpy()
         self.observed = self.rows["observed"].to_numpy()[self.is_fitted]
-        self.weeks = float(self.rows["end"].max())
+        self.weeks = float(self.rows.loc[self.rows["role"] != BASELINE, "end"].max())
 
     def changes(self, point: Floats) -> dict[str, float]:
         """The free keys' values, and a longer horizon if the data need one."""

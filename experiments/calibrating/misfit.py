@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from experiments.calibrating.observations import BEFORE, FITTED
+from experiments.calibrating.observations import BASELINE, FITTED
 
 _LARGE_MISS = 0.1  # of the normal level, on average over a run of dates
 _LARGE_SHARE = 0.2  # of the data's whole departure from normal
@@ -16,7 +16,7 @@ FOLLOWS, IN_PART, FAILS = "follows", "in part", "fails"
 
 def judge(rows: pd.DataFrame) -> tuple[str, str]:
     """The grade of the one series that `rows` hold, and what the model misses, if anything."""
-    if rows["series"].iloc[0] == "sales" and (cause := _no_trough(rows[rows["role"] != BEFORE])):
+    if rows["series"].iloc[0] == "sales" and (cause := _no_trough(rows[rows["role"] != BASELINE])):
         return FAILS, cause
     fitted = rows[rows["role"] == FITTED]
     departure, miss = (fitted["observed"] - 1).abs().sum(), _largest_miss(rows, _LARGE_MISS)

@@ -13,7 +13,7 @@ from experiments.calibrating.options import DataOptions
 from stockout.errors import InputError, StockoutWarning, suggest
 
 SERIES = ("sales", "store_stock", "deliveries", "availability")
-BEFORE, FITTED, HELD_OUT = "before", "fitted", "held out"
+BASELINE, FITTED, HELD_OUT = "baseline", "fitted", "held out"
 MAX_WEEKS = 156
 _DAY, _WEEK = pd.Timedelta(days=1), pd.Timedelta(days=7)
 
@@ -44,7 +44,9 @@ def observe(sources: Sources, chosen: DataOptions) -> tuple[pd.DataFrame, list[s
     for series, column in chosen.match.items():
         values, what = sources.column(str(column)).dropna(), f"'{column}'"
         rows = _with_roles(_dated(values, chosen, notes), what, chosen, sources.reading.date_order)
-        units.add(unit_of(values.index))
+        units.add(unit := unit_of(values.index))
+        if unit == "month" and not chosen.frequency and series in ("sales", "deliveries"):
+            _warn(f"{what} is taken to be a daily rate; divide monthly totals by the months' days")
         is_share = series == "availability"
         for row in rows[~rows["value"].between(0, 100 if is_share else np.inf)][:1].itertuples():
             kind = "a share or a percentage" if is_share else "a level, not a change"
@@ -116,7 +118,8 @@ def _with_roles(
             f"start: {start:%Y-%m-%d} is outside the data, where {what} runs from {first:%Y-%m-%d} "
             f"to {last:%Y-%m-%d}; give a date within them, a little before the panic"
         )
-    is_before = is_baseline = rows["last"] < start
+    is_baseline = rows["last"] < start
+    is_outside = is_baseline | (dates > end)
     if chosen.baseline is not None:
         (since, _), (_, to) = (_days(label, "baseline", order) for label in chosen.baseline)
         if to < since:
@@ -127,17 +130,17 @@ def _with_roles(
     rows = rows.assign(
         begin=(rows["first"] - start) / _WEEK,
         end=(rows["last"] + _DAY - start) / _WEEK,
-        role=np.select([is_before, dates <= min(until, end)], [BEFORE, FITTED], HELD_OUT),
+        role=np.select([is_outside, dates <= until], [BASELINE, FITTED], HELD_OUT),
         is_baseline=is_baseline,
         weekday=dates.dt.day_name() if chosen.weekdays else "",
-    )[is_baseline | (~is_before & (dates <= end))]
+    )[is_baseline | ~is_outside]
     if not (rows["role"] == FITTED).any():
         name, date = ("until", until) if until < end else ("to", end)
         raise InputError(
             f"{name}: {what} has no values from the start, {start:%Y-%m-%d}, to {date:%Y-%m-%d}; "
             f"give a later --{name}"
         )
-    if (weeks := rows["end"].max()) > MAX_WEEKS:
+    if (weeks := rows.loc[rows["role"] != BASELINE, "end"].max()) > MAX_WEEKS:
         raise InputError(
             f"the data run for {weeks:.0f} weeks after the start, over the limit of {MAX_WEEKS}; "
             "leave out the rows long after the panic with --to DATE"

@@ -8,7 +8,7 @@ import pandas as pd
 from experiments.calibrating.fitting import Fit
 from experiments.calibrating.intervals import LEVEL
 from experiments.calibrating.misfit import FAILS, FOLLOWS, IN_PART, judge
-from experiments.calibrating.observations import BEFORE, FITTED, HELD_OUT
+from experiments.calibrating.observations import BASELINE, FITTED, HELD_OUT
 from experiments.output.charts import Chart, Layer, Line, Panel, Points, Rule, Shade
 from experiments.output.findings import Findings
 from stockout.errors import StockoutWarning
@@ -124,7 +124,7 @@ def _chart(by_series: dict[str, pd.DataFrame]) -> Chart:
         own, held_out = {"series": name}, rows[rows["role"] == HELD_OUT]
         spans = [(held_out["begin"].min(), held_out["end"].max())] if len(held_out) else []
         # A long or distant baseline would squeeze the panic into a corner.
-        last = rows.loc[rows["role"] != BEFORE, "end"].max()
+        last = rows.loc[rows["role"] != BASELINE, "end"].max()
         span = (max(rows["begin"].min(), -last / 2) - last / 50, last * 1.02)
         axis = "weeks from the start"
         layers: list[Layer] = [Shade(spans, "held out"), Rule(y=1)]

@@ -69,6 +69,13 @@ def test_held_out_rows_do_not_move_the_fit():
     assert "does not beat" in other.summary[1]
 
 
+def test_the_baseline_may_lie_long_after_the_panic():
+    data = shop(weeks=60)[14:]
+    results = fitted(data, baseline=("2025-01", "2025-02"), end="2024-02-18", starts=1).results
+    assert results["estimates"] == pytest.approx(TRUTH, abs=1e-3)
+    assert results["observations"] == 35 and results["errors"]["sales"]["held_out"] is None
+
+
 def test_a_weekday_pattern_is_noticed_and_taken_out():
     data = shop()
     data["sold"] *= np.tile([0.9, 0.8, 1, 1.1, 1.4, 1.6, 0], 7)
@@ -139,6 +146,7 @@ def noisy(random, persistence):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*weekday pattern")
 def test_intervals_cover_under_correlated_noise_where_the_textbooks_do_not():
     random, trials, ours, textbook = np.random.default_rng(0), 150, 0, 0
     for seed in range(trials):
@@ -160,7 +168,7 @@ def test_in_a_linear_model_the_profile_gives_the_bootstraps_interval():
     outcome = fitted(noisy(np.random.default_rng(1), 0.5), {"rush.size": (0, 3)})
     rows = outcome.tables["fit"].assign(period=range(49), weekday="")
     shape = mean_rush(Rush(size=1), np.arange(35) / 7, np.arange(1, 36) / 7)
-    rows = rows.assign(is_baseline=rows["role"] == "before")
+    rows = rows.assign(is_baseline=rows["role"] == "baseline")
     reach = np.quantile(np.abs(sampling_errors(rows, shape[:, None], 1)[0]), 0.95)
     size = shape @ (rows["observed"][14:] - 1) / (shape @ shape)
     low, high = outcome.results["intervals"]["rush.size"]
@@ -193,6 +201,13 @@ def test_bad_input_names_the_fix(cli, tmp_path, flags, words):
     usual = f"calibrate toy shop.csv --match sales=sold --free rush.size=0..3 --start {START}"
     done = cli(*usual.split(), *flags.split(), "--workers", 1)
     assert done.status == 2 and words in done.err
+
+
+def test_availability_needs_no_baseline_and_may_be_a_percentage():
+    data = pd.DataFrame({"in_stock": [100, 80, 95]}, pd.date_range(START, periods=3))
+    chosen = DataOptions(match={"availability": "in_stock"}, start=START)
+    rows, notes = observe(Sources(data), chosen)
+    assert list(rows["observed"]) == [1, 0.8, 0.95] and "percentage" in notes[0]
 
 
 def test_the_command_fits_a_town_resumes_and_writes_a_scenario_that_solves(cli, tmp_path):

@@ -141,3 +141,17 @@ def test_time_use_finds_the_populations_coefficients(monkeypatch):
     table = rows(experiments.recover("time-use", [650], replications=20, workers=1))
     assert (table["bias"].abs() < 4 * table["bias_se"]).all()
     assert (table["truth"] > 4 * table["truth_se"]).all()
+
+
+@pytest.mark.slow
+def test_calibrate_finds_a_simulated_towns_scare():
+    from experiments.recovery.calibration import CalibrationStudy
+
+    study = CalibrationStudy()
+    found = study.trial(50_000, 0, 0)
+    for truth in study.truths({}):
+        estimate, low, high = found[f"{truth.case}: {truth.quantity}"]
+        # Twice a 95% interval is about four standard errors.
+        assert 2 * (low - estimate) < truth.value - estimate < 2 * (high - estimate)
+    _, low, high = found["exact records: scare.start"]
+    assert high - low < 1 / 7
