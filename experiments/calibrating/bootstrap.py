@@ -64,14 +64,14 @@ def _gradients(
     from scipy.special import softmax
 
     fitted = rows[rows["role"] == FITTED]
-    loadings, scale = _loadings(rows, shocks.shape[1]), np.ones(shocks.shape[1])
-    scale[fitted["period"]] = np.maximum(fitted["model"], _LEAST_SCALE)
+    loadings, scales = _loadings(rows, shocks.shape[1]), np.ones((2, shocks.shape[1]))
+    scales[1, fitted["period"]] = np.maximum(fitted["model"], _LEAST_SCALE)
     contrasts = null_space(slopes.T, rcond=1e-6)  # what no choice of the keys can change
     contrasts = contrasts if contrasts.shape[1] else np.eye(len(fitted))
     left, freedom = contrasts.T @ fitted["residual"].to_numpy(), contrasts.shape[1]
     stacked = np.vstack([contrasts.T, slopes.T]) @ loadings
     likelihoods, squares, responses = [], [], []
-    for size, rho, share in itertools.product((1.0, scale), _PERSISTENCES, _MOVING_AVERAGES):
+    for size, rho, share in itertools.product(scales, _PERSISTENCES, _MOVING_AVERAGES):
         response = lfilter([1, -share * rho], [1, -rho], (stacked * size)[:, ::-1])[:, ::-1]
         covariance = response[:freedom] @ response[:freedom].T + 1e-9 * np.eye(freedom)
         square = max(left @ np.linalg.solve(covariance, left), freedom * _LEAST_NOISE**2)

@@ -100,5 +100,5 @@ def differences(measure: Measure, point: Floats, steps: list[float], sides: int)
             is_wanted = len(slopes) < sides and -1e-9 <= moved[index] <= 1 + 1e-9
             if is_wanted and (measured := measure(moved)) is not None:
                 slopes.append((measured - centre) / move)
-        jacobian[:, index] = np.mean(slopes or [0.0], axis=0)
+        jacobian[:, index] = sum(slopes) / max(len(slopes), 1)
     return jacobian

@@ -2,11 +2,11 @@
 
 import math
 import warnings
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 from abm.population import Engine, check_count, check_run
 from experiments.behaviour import AgentOptions, choose_agents
-from experiments.jobs import run_command
+from experiments.jobs import RunOptions, run_command
 from experiments.montecarlo import Execution
 from experiments.optimising.confirmation import Confirmation
 from experiments.optimising.objective import Objective, find_best
@@ -113,8 +113,9 @@ def optimise(
         found.results["scenario"] = found_scenario(keys, found.results["best"], "optimised")
         return found + Findings(timing={"reused": search.reused})
 
+    shared = cast(RunOptions, options)
     outcome = run_command(
-        "optimise", base.model, inputs, compute, title=base.title, seed=seed, **options
+        "optimise", base.model, inputs, compute, title=base.title, seed=seed, **shared
     )
     write_scenario(outcome, keys)
     return outcome

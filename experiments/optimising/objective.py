@@ -37,7 +37,7 @@ class Objective(Problem):
         return np.array([results[self.name]], dtype=float)
 
     def cost(self, measured: Floats) -> float:
-        return self.sign * float(measured[0])
+        return self.sign * float(f"{measured[0]:.11g}")  # rounding errors must not break ties
 
     def search_near(self, measure: Measure, start: Floats, tolerance: float) -> None:
         """By Nelder and Mead's simplex, since policies' effects have kinks and flat parts."""

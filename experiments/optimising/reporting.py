@@ -44,7 +44,7 @@ def describe(
         f"Moving one key within its range from low to high costs less than {cell(slack, 2)}"
         f"{yardstick}."
     )
-    if results["at_bounds"]:
+    if results["at_bounds"] and (gain > rounding or baseline is None):
         summary.append(
             f"On a bound, so a wider one may do better: {', '.join(results['at_bounds'])}."
         )

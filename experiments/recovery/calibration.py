@@ -76,7 +76,7 @@ class CalibrationStudy(Study):
         for day in range(1, len(noise)):
             noise[day] = _PERSISTENCE * noise[day - 1] + (1 - _PERSISTENCE**2) ** 0.5 * noise[day]
         chosen = DataOptions(match={"sales": "sold"}, start=sales.index[7 * _CALM_WEEKS])
-        free, found = FreeKeys(known_town(), _BOUNDS), {}
+        free, found = FreeKeys(known_town(), _BOUNDS), dict[str, tuple[float, ...]]()
         for case, spread in _CASES.items():
             rows, _ = observe(Sources((sales * (1 + spread * noise)).to_frame()), chosen)
             problem = LeastSquares(adapter_for("town"), free, rows)

@@ -155,7 +155,9 @@ def _checked(base: BaseScenario, name: str, ends: Any) -> FreeKey:
 def _number_type(base: BaseScenario, name: str) -> type:
     kinds: list[Any] = [type(base)]
     for part in name.split("."):
-        fields = next((kind.model_fields for kind in kinds if hasattr(kind, "model_fields")), {})
+        fields: Any = next(
+            (kind.model_fields for kind in kinds if hasattr(kind, "model_fields")), {}
+        )
         if part not in fields:
             load_scenario(base, {name: 1})  # its error suggests the nearest key
             kinds = []
