@@ -16,7 +16,7 @@ from typing import IO, Any
 from urllib.parse import unquote
 
 from empirics.argument_names import read_option
-from empirics.reading import binary, workbooks
+from empirics.reading import binary, r_data, workbooks
 from empirics.reading.damage import reporting_damage
 from empirics.reading.delimited import read_delimited
 from empirics.reading.header import Wanted
@@ -34,7 +34,7 @@ _READERS: dict[bytes, Callable[..., Iterable[Table]]] = {
     rb"PAR1": binary.read_parquet,
     rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": binary.read_stata,
     rb"\xd0\xcf\x11\xe0": workbooks.read_other_workbook,
-    rb"RD[AX][23]\r?\n|X\n\0\0\0|A\n[23]\n\d{6}\n": binary.read_r,
+    rb"RD[ABX][23]\r?\n|X\n\0\0\0|B\n[\2\3]\0|A\n[23]\n\d{6}\n": r_data.read_r,
     rb"\$FL[23]": partial(binary.read_sas_or_spss, "sav"),
     rb"\0{12}\xc2\xea\x81\x60": partial(binary.read_sas_or_spss, "sas7bdat"),
     rb"HEADER RECORD\*{7}LIB": partial(binary.read_sas_or_spss, "xport"),

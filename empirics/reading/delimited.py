@@ -217,7 +217,7 @@ def _alone(line: str, separator: str) -> tuple[list[str], bool]:
     """A line's cells, and whether it leaves a quotation open. Such a mark is taken as text."""
     if '"' not in line and separator != WHITESPACE:
         return line.split(separator), False
-    cells = next(_reader([line], separator), [])
+    cells: list[str] = next(_reader([line], separator), [])
     if not cells or not cells[-1].endswith("\n"):
         return cells, False
     return [*cells[:-1], *f'"{cells[-1][:-1]}'.split(separator)], True

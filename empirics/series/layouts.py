@@ -65,7 +65,9 @@ def dated_table(table: Table, date_column: str | None, unit: str | None) -> Date
     named = [name for name in table.frame if DATE_NAME.search(name_key(name))]
     for name in [] if problems else named or table.frame.columns[:1]:
         try:
-            return _by_column(table, name, unit)
+            dated = _by_column(table, name, unit)
+            if named or dated.periods.freqstr != "D":  # any amounts near 45,000 might be days
+                return dated
         except InputError as problem:
             problems += [problem] if named or is_date(table.frame[name].iloc[-1]) else []
     if problems:

@@ -216,12 +216,11 @@ def read_survey(tables: list[Table], retirement_age: int, minutes: str | None = 
     parts = [(table.name, _by_case(table, minutes, notes, skipped)) for table in tables]
     raw = _join(parts)
     if skipped[NOT_CHOSEN]:  # a case that one file's condition left out is left out of the others
-        names = [pair.partition("=")[0] for pair in tables[0].options.where]
-        for name in names:
+        for column in (pair.partition("=")[0] for pair in tables[0].options.where):
             own = (
                 part.index
                 for table, (_, part) in zip(tables, parts, strict=True)
-                if table.find(name)
+                if table.find(column)
             )
             raw = raw[raw.index.isin(np.concatenate(list(own)))]
     taken = ({"minutes": minutes} if minutes else {}) | {

@@ -39,7 +39,7 @@ def test_scanner_recovers_the_models_curve(cli, sales):
     assert run.status == 0 and run.results["age_effects"]["3"] == 0
     found, model = (pd.Series(run.results[key]) for key in ("curve", "model_curve"))
     np.testing.assert_allclose(found, model, atol=1e-6)
-    assert found["45"] == pytest.approx(2.377, abs=5e-4)  # an independent reference calculation
+    assert found["45"] == pytest.approx(2.377, abs=5e-4)  # from model-written quadrature
     assert "data:image/png" in Path(run.json["report"]).read_text()
 
 
@@ -106,3 +106,15 @@ def test_bad_input_exits_with_2_and_leaves_nothing(cli, households, tmp_path, ar
     households.to_csv("panel.csv", index=False)
     run = cli("estimate", *arguments)
     assert run.status == 2 and message in run.err and not list(tmp_path.glob("runs/*"))
+
+
+def test_flags_choose_rows_mark_codes_and_are_named_in_messages(cli, households):
+    coded = households.assign(half=households["household"] % 2)
+    coded.loc[coded.index % 50 == 0, "minutes"] = 777
+    coded.to_csv("a.csv", index=False)
+    flags = ["--where", "half=0", "--missing", "minutes=777", "--json", "--no-report"]
+    run = cli("estimate", "time-use", "a.csv", *flags)
+    assert run.results["rows"] == len(coded.query("half == 0 and minutes != 777"))
+    assert run.results["skipped_rows"] == {"not chosen": 2000}
+    assert "minutes 'minutes'" in " ".join(run.json["summary"])
+    assert "with --income" in cli("estimate", "pass-through", "a.csv", "--income", "pay").err
