@@ -248,8 +248,9 @@ def fit_pass_through(
     Examples
     --------
     >>> import numpy as np, pandas as pd, stockout
-    >>> panel = pd.DataFrame({"household": np.arange(6000) // 6, "year": np.arange(6000) % 6})
-    >>> lasting, passing = np.random.default_rng(0).normal(0, 0.1, (2, 1000, 6))
+    >>> panel = pd.DataFrame({"household": np.arange(120_000) // 6})
+    >>> panel["year"] = panel.index % 6
+    >>> lasting, passing = np.random.default_rng(0).normal(0, 0.1, (2, 20_000, 6))
     >>> panel["income"] = np.exp(lasting.cumsum(axis=1) + passing).ravel()
     >>> panel["spending"] = np.exp(0.7 * lasting.cumsum(axis=1)).ravel()
     >>> print(stockout.fit_pass_through(panel).params["permanent"].round(1))

@@ -58,8 +58,9 @@ def read_series(
     Examples
     --------
     >>> import pandas as pd
+    >>> import stockout
     >>> table = pd.DataFrame({"date": ["2000 Q2", "2000 Q1"], "gdp": [103, 100]})
-    >>> read_series(table, "diff:gdp").to_dict()
+    >>> stockout.read_series(table, "diff:gdp").to_dict()
     {'diff:gdp': {Period('2000Q2', 'Q-DEC'): 3.0}}
     """
     return join(Sources(files, date_column, reading, frequency), series, start, end, mask)
