@@ -12,7 +12,7 @@ from stockout.shadowing import PACKAGES
 MODELS = ("panic", "rationing", "shopping", "storage", "inventory", "town")
 ESTIMATORS = ("msvar", "cycles", "scanner", "time_use", "pass_through", "reading")
 PUBLIC = [
-    *("stockout", "experiments", "empirics", "abm.streams"),
+    *("stockout", "experiments", "empirics", "abm.streams", "stockout.jit"),
     *(f"{package}.{model}" for package in ("equilibrium", "abm") for model in MODELS),
     *(f"empirics.{name}" for name in ESTIMATORS),
 ]
