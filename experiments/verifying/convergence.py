@@ -204,10 +204,11 @@ def _decide(
     if replications < MIN_REPLICATIONS:
         return "inconclusive", f"{replications} usable replications, of {MIN_REPLICATIONS} needed"
     # A bias may vanish as fast as the noise does: admit half a run's noise or, where the gap is
-    # one-sided, what the theoretical rate leaves of the smallest population's bias.
-    first, last = rungs[0], rungs[-1]
-    shrinking = (last["agents"] / first["agents"]) ** (statistic.rate + _SLOPE_ALLOWANCE)
-    vanishing = max(last["noise"] / 2, (first["bias"] - grid) * shrinking)
+    # one-sided, what the theoretical rate leaves of the bias at every smaller population.
+    *smaller, last = rungs
+    rate = statistic.rate + _SLOPE_ALLOWANCE
+    left = [(rung["bias"] - grid) * (last["agents"] / rung["agents"]) ** rate for rung in smaller]
+    vanishing = max(last["noise"] / 2, min(left))
     allowed = grid + vanishing + last["noise"] * _STANDARD_ERRORS / math.sqrt(replications)
     if last["bias"] > allowed + 1e-12:
         return "failed", (
