@@ -29,10 +29,12 @@ def _about_regimes(posterior: Posterior, model: Specification, is_ordered: bool)
     for (_, name), share in shares.items():
         if share * periods < _FEWEST_PERIODS and share < 1:
             fewer = typed(volatility_regimes=model.volatility_regimes - 1)
+            if name in model.regime_names:
+                has_lags = model.lags and model.mean_groups > 1  # they can absorb the recessions
+                fewer = typed(lags=0) if has_lags else typed(regimes=model.regimes - 1)
             yield (
                 f"the {name} regime is all but empty: it holds {share * periods:.1f} of {periods} "
-                "periods, so its estimates mostly repeat the prior; try "
-                + (simpler_model(model) if name in model.regime_names else fewer)
+                f"periods, so its estimates mostly repeat the prior; try {fewer}"
             )
     if is_ordered:
         return
@@ -79,7 +81,8 @@ def simpler_model(model: Specification) -> str:
         other = typed(shocks="student-t") if model.shocks == "normal" else "fewer lags"
         return f"growth rates in place of trending levels, or {other}"
     if model.lags or model.volatility_regimes > 1 or model.shocks == "normal":
-        return typed(lags=0, switching=["means"], shocks="student-t")
+        # The third regime takes the booms, which would otherwise split the sample in halves.
+        return typed(lags=0, switching=["means"], shocks="student-t", regimes=3)
     return f"more series that fall in recessions, or {typed(regimes=2 + (model.regimes == 2))}"
 
 
