@@ -81,8 +81,8 @@ def mean_regressors(
     series, width, era_count = weights.shape[2], weights.shape[3], parts.shape[2]
     size = groups * era_count * series
     for k in range(size):
-        for column in range(count * series):
-            rows[k, column] = 0.0
+        for n in range(count * series):
+            rows[k, n] = 0.0
     for cell in range(count):
         t, root = periods[cell], math.sqrt(sums[cell, width])
         own = weights[paths[0, t], paths[1, t]]

@@ -133,12 +133,12 @@ def filter_forward(
     """Fill `filtered` and `totals`, from the chains' first `laws` and their transitions."""
     (periods, states), regimes, volatilities = filtered.shape, moves.shape[1], len(switches)
     half, total = states // regimes, 0.0
-    for x in range(states):
+    for state in range(states):
         # Regimes before the sample enter no density, so they may as well all be 0.
-        a = x // volatilities
-        first = laws[0, a] * laws[1, x % volatilities] if a < regimes else 0.0
-        filtered[0, x] = first * densities[x, 0]
-        total += filtered[0, x]
+        a = state // volatilities
+        first = laws[0, a] * laws[1, state % volatilities] if a < regimes else 0.0
+        filtered[0, state] = first * densities[state, 0]
+        total += filtered[0, state]
     totals[0] = total
     is_usual, far = regimes == 2 and volatilities == 2, min(volatilities - 1, 1)
     stay, rise, fall, hold = switches[0, 0], switches[0, far], switches[far, 0], switches[far, far]
@@ -162,11 +162,11 @@ def filter_forward(
                 new[x], new[x + one], new[x + two], new[x + three] = w0, w1, w2, w3
                 total += (w0 + w1) + (w2 + w3)
         else:
-            for y in range(half):  # sum out the oldest regime
+            for n in range(half):  # sum out the oldest regime
                 mass = 0.0
                 for oldest in range(regimes):
-                    mass += old[np.uint64(oldest * half + y)]
-                merged[y] = mass * scale
+                    mass += old[np.uint64(oldest * half + n)]
+                merged[n] = mass * scale
             last = 0
             for known in range(half // volatilities):
                 for b in range(volatilities):

@@ -388,7 +388,10 @@ class Posterior(Displayed):
         """
         model, horizon = self._model, whole_number("horizon", horizon, 1, MAX_HORIZON)
         rows = np.arange(_DERIVED_DRAWS) * len(self._endings) // _DERIVED_DRAWS  # few are repeated
-        (draws, extras), endings = self._pooled(self._spaced()[rows]), self._endings[rows]
+        (draws, extras), endings = (
+            self._pooled(self._spaced()[rows]),
+            self._endings[rows].astype(np.int64),
+        )
         last, dates = slice(len(model.index) - model.lags, None), following(model.index, horizon)
         recent = pd.concat([self.data, model.exogenous], axis=1).iloc[last]
         for row, column in np.argwhere(~np.isfinite(recent.to_numpy()))[:1]:

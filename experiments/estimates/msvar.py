@@ -129,7 +129,7 @@ class _Data:
         """These options, by name."""
         return {name: getattr(self.chosen, name) for name in names.split()}
 
-    def model(self, **changes: int) -> MSVAR:
+    def model(self, **changes: Any) -> MSVAR:
         """The chosen model, but for `changes`."""
         chosen, breaks = self.chosen, self.chosen.breaks
         if breaks is None:
@@ -151,14 +151,18 @@ def _estimate(data: _Data, later: list[Any], seed: int, execution: Execution) ->
         new = _Data(later, list(data.series), whole, data.reading)
     rivals = []
     if chosen.compare_lags or chosen.compare_regimes:
-        counts = chosen.compare_lags or [chosen.lags], chosen.compare_regimes or [chosen.regimes]
+        counts: Any = (
+            chosen.compare_lags or [chosen.lags or 0],
+            chosen.compare_regimes or [chosen.regimes],
+        )
         pairs = dict.fromkeys(itertools.product(*counts))
         rivals = [data.model(lags=lags, regimes=regimes) for lags, regimes in pairs]
     columns = data.picked("regime_path volatility_path")
     own = {key: data.sources.column(name) for key, name in columns.items() if name}
     if chosen.method == "fixed" and data.flag is not None and chosen.regimes == 2:
         own.setdefault("regime_path", 1 - data.flag)
-    run = data.picked("prior draws burn chains") | {"seed": seed, "workers": execution.workers}
+    run = data.picked("prior draws burn chains")
+    run.update(seed=seed, workers=execution.workers)
     sweeps = whole_number("draws", chosen.draws, 1) + whole_number("burn", chosen.burn, 0)
     total, ranking = whole_number("chains", chosen.chains, 1) * sweeps, Findings()
     if rivals:

@@ -11,6 +11,7 @@ from statsmodels.tsa.regime_switching.markov_autoregression import MarkovAutoreg
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 from statsmodels.tsa.vector_ar.var_model import VAR
 
+import stockout
 from benchmarks import hamilton
 from empirics.msvar import MSVAR, Parameters, compare, simulate
 from empirics.msvar.comparison import _standard_error
@@ -166,6 +167,14 @@ def test_apply_smooths_as_the_sampler_does_and_dates_new_data(data, fit):
         fit.apply(new.data[["y1"]])
     with pytest.raises(InputError, match="same frequency"):
         fit.apply(simulate(Parameters(**TRUTH), 50, start="2000-01").data)
+
+
+def test_a_fit_without_dates_displays_and_plots(data):
+    plain = MSVAR(data.to_numpy(), 1, mask=[5]).fit(**BRIEF)
+    assert "means[recession" in plain._repr_html_()
+    axes = stockout.plot(plain).axes[0]
+    assert (axes.get_xlabel(), axes.get_ylim()) == ("period", (0, 1))
+    assert stockout.plot(plain, "forecasts").axes[0].lines[-1].get_xdata()[0] == 240
 
 
 def test_variance_shares_are_near_those_of_least_squares():

@@ -180,15 +180,16 @@ def test_the_built_in_chronology_is_the_one_in_freds_flags(folder):
 
 
 def test_every_way_to_give_the_recessions_agrees(file, folder):
-    def results(*files, recessions):
+    def results(*files, recessions, **options):
         named = {"output": "rGDP", "inventory_investment": "rCIPI", "recessions": recessions}
-        return experiments.estimate_cycles([file, *files], **named).results
+        return experiments.estimate_cycles([file, *files], **named | options).results
 
     authors = results(recessions="recession_dum")
     assert results(folder / "USREC.csv", recessions="quarterly:USREC") == authors
+    assert results(folder / "USREC.csv", recessions="USREC", frequency="quarter") == authors
     freds = results(folder / "USRECQ.csv", recessions="USRECQ")
     assert freds["shares"] == results(recessions="nber")["shares"]
-    with pytest.raises(ValueError, match="write quarterly:USREC to convert it"):
+    with pytest.raises(ValueError, match="write quarterly:USREC"):
         results(folder / "USREC.csv", recessions="USREC")
 
 
