@@ -15,6 +15,8 @@ SUBJECTS = (
     "storage",
     "inventory",
     "town",
+    "town_solver",
+    "calibrate",
     "scanner",
     "msvar",
     "montecarlo",

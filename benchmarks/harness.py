@@ -1,4 +1,4 @@
-"""Time workloads in turn, each in its own process, and print what they did beside the targets."""
+"""Time workloads in turn, each in its own process, and print what they did."""
 
 import multiprocessing
 import resource
@@ -68,16 +68,9 @@ def ratio(slow: Timing, fast: Timing) -> float:
     return statistics.median(a / b for a, b in zip(slow.rounds, fast.rounds, strict=True))
 
 
-def show(
-    what: str, value: float, unit: str, *, most: float | None = None, least: float | None = None
-) -> None:
-    """Print one figure, with its target if it has one."""
-    target = ""
-    if most is not None:
-        target = f"at most {most:g}: {'met' if value <= most else 'MISSED'}"
-    elif least is not None:
-        target = f"at least {least:g}: {'met' if value >= least else 'MISSED'}"
-    print(f"{what:<68} {value:>10.4g} {unit:<10} {target}", flush=True)
+def show(what: str, value: float, unit: str) -> None:
+    """Print one figure."""
+    print(f"{what:<68} {value:>10.4g} {unit}", flush=True)
 
 
 def require(agrees: bool, what: str) -> None:

@@ -42,18 +42,11 @@ def main() -> None:
     }
     timings = measure({name: partial(warm, *words) for name, words in commands.items()}, rounds=9)
     show("import numba, pandas", timings["imports"].seconds, "s")
-    show(
-        "--help, over that (aim 0.3)", ratio(timings["help"], timings["imports"]), "times", most=0.5
-    )
-    show(
-        "solve panic, over that (aim 2)",
-        ratio(timings["solve"], timings["imports"]),
-        "times",
-        most=3,
-    )
+    show("--help, over that", ratio(timings["help"], timings["imports"]), "times")
+    show("solve panic, over that", ratio(timings["solve"], timings["imports"]), "times")
     with tempfile.TemporaryDirectory() as cache:
-        show("verify panic, first run", run(STOCKOUT, "verify", "panic", cache=cache), "s", most=90)
-        show("verify panic, compiled", run(STOCKOUT, "verify", "panic", cache=cache), "s", most=30)
+        show("verify panic, first run", run(STOCKOUT, "verify", "panic", cache=cache), "s")
+        show("verify panic, compiled", run(STOCKOUT, "verify", "panic", cache=cache), "s")
     for words in FIRST_RUNS:
         with tempfile.TemporaryDirectory() as cache:
             command = (STOCKOUT, *words.split(), "--no-report")

@@ -63,7 +63,7 @@ if TYPE_CHECKING:
     from experiments.verifying.own_model import verify_model
     from stockout.settings import BaseScenario, Settings, setting
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "MSVAR",

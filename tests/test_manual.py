@@ -9,12 +9,12 @@ from pathlib import Path
 import pytest
 import typer.main
 
-import experiments
+import stockout
 from experiments.cli.program import app
 from experiments.replication.scorecard import PAPERS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -40,9 +40,11 @@ def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
     for block in blocks(page, "python"):
         exec(compile(block, str(page), "exec"), namespace)
     if page.name == "README.md":
-        limit, shoppers = map(float, capsys.readouterr().out.split())
-        assert limit == pytest.approx(-132, abs=0.5)
-        assert shoppers == pytest.approx(limit, abs=4 * 1.8)  # one run's standard deviation is 1.8
+        printed = capsys.readouterr().out
+        limit, shoppers = map(float, printed.split()[:2])
+        assert limit == pytest.approx(-20.5, abs=0.05) and "-9.4" in printed
+        error = namespace["finite"].results["standard_errors"]["consumer_surplus"]
+        assert shoppers == pytest.approx(limit, abs=4 * error)
 
 
 @pytest.mark.slow
@@ -74,7 +76,7 @@ def test_commands_flags_scenarios_and_links_exist(page, tmp_path):
     for block in blocks(page, "toml"):
         if block.startswith("model"):
             (tmp_path / "s.toml").write_text(block, encoding="utf-8")
-            experiments.load_scenario(tmp_path / "s.toml")
+            stockout.load_scenario(tmp_path / "s.toml")
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         linked = page.parent / target if target else page
         assert linked.exists(), target
@@ -94,5 +96,5 @@ def test_the_reference_lists_exactly_the_public_names():
 @pytest.mark.parametrize("model", PAPERS)
 def test_a_models_page_names_all_its_parameters(model):
     text = (ROOT / "docs" / "models" / f"{model}.md").read_text(encoding="utf-8")
-    keys = experiments.load_scenario(model).model_dump()["parameters"]
+    keys = stockout.load_scenario(model).model_dump()["parameters"]
     assert [key for key in keys if key not in text] == []

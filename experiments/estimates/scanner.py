@@ -167,10 +167,8 @@ def _chart(curve: pd.DataFrame, first: str, others: list[str], anchor: int) -> C
         young = curve[curve["age"] <= anchor].filter(regex="^(estimate|low|high|model)")
         low, high = young.min().min(), young.max().max()
         margin = 0.08 * (high - low) or 1.0
-        near = panel(f"Ages up to {anchor}")  # with room below for the legend
-        near = dataclasses.replace(
-            near, x_range=(0, anchor), y_range=(low - 4 * margin, high + margin)
-        )
+        near = panel(f"Ages up to {anchor}")
+        near = dataclasses.replace(near, x_range=(0, anchor), y_range=(low - margin, high + margin))
         panels.insert(0, near)
     caption = (
         f"100 times the summed age effects. They are identified only up to a straight line, so the "

@@ -84,7 +84,7 @@ def time_use_findings(result: TimeUseResult) -> Findings:
         points = Points("deciles", "position", "estimate", "low", "high", by="specification")
         layers: list[Layer] = [Rule(y=0), points]
         labels = "Earnings, by specification", "Decile", "Against the bottom decile"
-        panels.append(Panel(*labels, layers, x_range=(1.4, 11.9)))  # with room for the legend
+        panels.append(Panel(*labels, layers))
     terms = tidy["term"].str.replace("_", " ")
     is_third = (tidy["specification"] == "III") & tidy["term"].isin([*_STATUSES, "male", "child"])
     others = tidy.assign(term=terms)[is_third | (tidy["term"] == "top_tertile")]

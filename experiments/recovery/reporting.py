@@ -106,8 +106,7 @@ def _chart(study: Study, table: pd.DataFrame, quantity: str) -> Chart:
     cases, panels = table.loc[table["quantity"] == quantity, "case"].unique(), []
     errors = table.loc[table["quantity"] == quantity, "rmse"]
     least, most = float(errors.min()), float(errors.max())
-    # RMSE is on a log scale, with room above for the legend.
-    room = (least / 2, most * (4 * most / least) ** (0.12 * len(cases))) if least > 0 else None
+    room = (least / 2, most * 2) if least > 0 else None  # RMSE is on a log scale
     for name, title in _DRAWN.items():
         layers: list[Layer] = [*rules[name]]
         for color, case in enumerate(cases):

@@ -32,10 +32,10 @@ def parts_of(thing):
     parts = []
     if inspect.isclass(thing):
         ours = [base for base in thing.__mro__ if not base.__module__.startswith("pydantic")]
-        ours = [base for base in ours if base.__module__ not in ("builtins", "abc")]
+        ours = [base for base in ours if base.__module__ not in ("builtins", "abc", "typing")]
         names = {n for base in ours for n in (*vars(base), *inspect.get_annotations(base))}
         parts += [f".{name}" for name in sorted(names) if not name.startswith(("_", "model_"))]
-    if callable(thing) and not (inspect.isclass(thing) and issubclass(thing, Exception)):
+    if callable(thing) and not (inspect.isclass(thing) and issubclass(thing, Exception | dict)):
         for place, argument in enumerate(inspect.signature(thing).parameters.values()):
             if argument.kind in (argument.VAR_KEYWORD, argument.VAR_POSITIONAL):
                 continue

@@ -182,8 +182,7 @@ def _sample_path(solution: Solution, agents: int, samples: Samples) -> Findings:
             Line("path", "time", name, label=f"{agents:,} traders", color=0),
             Line("path", "time", f"{name}_limit", "dashed", label="continuum", color=6),
         ]
-        room = (0, 1.4 * table[name].max() or 1)  # for the legend
-        panels.append(Panel(name.capitalize(), "time", name, layers, y_range=room))
+        panels.append(Panel(name.capitalize(), "time", name, layers))
     gap = np.sqrt(np.mean(samples["market_stock_gap"] ** 2))
     summary = (
         f"On the same path of regimes, a market of {agents:,} traders misses the continuum's "
