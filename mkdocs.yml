@@ -64,6 +64,7 @@ nav:
       - upgrading.md
       - bibliography.md
   - API:
+      - api/names.md
       - api/commands.md
       - api/models.md
       - api/estimators.md

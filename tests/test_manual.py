@@ -86,7 +86,7 @@ def test_commands_flags_scenarios_and_links_exist(page, tmp_path):
 
 
 def test_the_reference_lists_exactly_the_public_names():
-    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8").split("## Python API")[1]
+    text = (ROOT / "docs" / "api" / "names.md").read_text(encoding="utf-8")
     rows = re.findall(r"^\| `([\w.]+)` \| (.*) \|$", text, re.M)
     assert len(rows) >= 14
     for package, names in rows:

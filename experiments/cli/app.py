@@ -10,7 +10,6 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 
 import typer
 
-from experiments.cli.messages import printable, tell  # noqa: F401
 from stockout import InputError, __version__
 
 # Plain help: rich's takes longer to import than all the rest of start-up.

@@ -21,7 +21,8 @@ import experiments.cli.models
 import experiments.cli.recovery
 import experiments.cli.replication
 import experiments.cli.sweeping  # noqa: F401 (each of these registers its commands)
-from experiments.cli.app import app, tell
+from experiments.cli.app import app
+from experiments.cli.messages import tell
 from stockout import InputError, NoSolutionError, StockoutError
 
 

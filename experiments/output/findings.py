@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from experiments.output.charts import Chart
-from experiments.output.values import cell, plain  # noqa: F401
+from experiments.output.values import cell
 from stockout.errors import InputError, suggest
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import experiments
-from experiments.output.findings import plain
+from experiments.output.values import plain
 
 HERE = Path(__file__).parent
 

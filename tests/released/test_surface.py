@@ -69,11 +69,10 @@ def test_python_names_and_arguments_remain():
 
 
 def test_every_documented_name_is_recorded():
-    text = (HERE.parents[1] / "docs" / "reference.md").read_text(encoding="utf-8")
-    rows = re.findall(r"^\| `([\w.]+)` \| (.*) \|$", text.split("## Python API")[1], re.M)
+    text = (HERE.parents[1] / "docs" / "api" / "names.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `([\w.]+)` \| (.*) \|$", text, re.M)
     names = {f"{package}.{name}" for package, row in rows for name in re.findall(r"`(\w+)`", row)}
-    again = {f"{p}.{n}" for p in ("experiments", "empirics") for n in __import__(p).__all__}
-    assert names | again == set(starting("python "))
+    assert names == set(starting("python "))
 
 
 @pytest.mark.parametrize("command", starting("flags "))
