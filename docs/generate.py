@@ -41,6 +41,12 @@ def best_quota() -> stockout.Outcome:
     return stockout.optimise("town-fuel", {"quota.units": (0.2, 2), "quota.end": (0, 6)})
 
 
+def turning_points() -> stockout.Outcome:
+    return stockout.estimate_cycles(
+        DATA / "us_macro" / "GDPC1.csv", output="GDPC1", recessions="nber"
+    )
+
+
 def scanner() -> stockout.Outcome:
     with tempfile.TemporaryDirectory() as folder:
         stockout.simulate("rationing", 8000, panel=(panel := Path(folder, "panel.parquet")))
@@ -65,6 +71,11 @@ FIGURES: dict[str, tuple[Callable[[], stockout.Outcome], dict[str, list[int] | N
     "shopping": (lambda: stockout.solve("shopping"), {"prices": None}),
     "storage": (lambda: stockout.solve("storage"), {"prices": None}),
     "inventory": (lambda: stockout.solve("inventory"), {"phase_shares": None}),
+    "msvar-recessions": (
+        lambda: stockout.estimate_msvar(example=True),
+        {"regime_probabilities": [0]},
+    ),
+    "cycles-turning-points": (turning_points, {"turning_points": None}),
     "scanner": (scanner, {"curve": [0]}),
     "time-use": (time_use, {"shopping_time": None}),
     "pass-through": (

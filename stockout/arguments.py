@@ -1,4 +1,7 @@
-"""The check that every model makes of its first argument."""
+"""Types as messages and docstrings name them, and the check of a model's first argument."""
+
+from types import UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from stockout.errors import InputError
 
@@ -8,6 +11,20 @@ def public_name(kind: type) -> str:
     if kind.__module__.split(".")[0] not in ("abm", "empirics", "equilibrium"):
         return kind.__name__
     return ".".join([*kind.__module__.split(".")[:2], kind.__name__])
+
+
+def type_name(kind: Any) -> str:
+    """An annotation without its modules and constraints, as in `list[float] | None`."""
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin is Annotated:
+        return type_name(parts[0])
+    if origin is Literal:
+        return "{" + ", ".join(map(repr, parts)) + "}"
+    if origin in (Union, UnionType):
+        return " | ".join(map(type_name, parts))
+    if origin:
+        return f"{origin.__name__}[{', '.join(map(type_name, parts))}]"
+    return getattr(kind, "__name__", "..." if kind is ... else str(kind)).removesuffix("Type")
 
 
 def check_first_argument(given: object, wanted: type, function: str) -> None:

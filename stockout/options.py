@@ -7,11 +7,11 @@ Keep such a class in a module that imports nothing slow, since `--help` loads it
 import dataclasses
 import functools
 import inspect
-import re
 import textwrap
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from stockout.arguments import type_name
 from stockout.errors import InputError, suggest
 
 _Chosen = TypeVar("_Chosen")
@@ -57,7 +57,7 @@ def describe_options(options: Any) -> str:
     """The NumPy-style entries of a class of options."""
     entries = []
     for field in dataclasses.fields(options):
-        kind = re.sub(r"<class '|'>|\b(\w+\.)+(?=[A-Z])", "", str(field.type))
+        kind = type_name(field.type)
         shown = f"{field.default!r}" if len(repr(field.default)) < 40 else f"{kind}()"
         is_required = field.default is dataclasses.MISSING
         entries.append(f"{field.name} : {kind}" + ("" if is_required else f", default {shown}"))

@@ -1,13 +1,12 @@
 """Frozen settings that check themselves on creation."""
 
 import inspect
-import re
 from collections.abc import Iterator, Mapping
 from typing import Any, Self, get_args
 
 import pydantic
 
-from stockout.arguments import public_name
+from stockout.arguments import public_name, type_name
 from stockout.display import html_table
 from stockout.errors import InputError, suggest
 
@@ -76,7 +75,7 @@ class Settings(pydantic.BaseModel):
         """List the keys in the docstring, so that `help` shows what scenario files show."""
         entries = []
         for name, field in cls.model_fields.items():
-            kind = re.sub(r"<class '|'>|\b(\w+\.)+(?=[A-Z])", "", str(field.annotation))
+            kind = type_name(field.annotation)
             default = "" if field.default_factory or field.is_required() else field.default
             entries.append(f"{name} : {kind}" + (f", default {default!r}" * (default != "")))
             entries.append(f"    {cls._meaning(name)}")
