@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba.core import cgutils, types
+from numba.core.types import containers
 from numba.extending import lower_builtin, type_callable
 
 from abm.streams import uniform
@@ -67,7 +68,7 @@ def _type_call(_: Any) -> Any:
     return lambda function, visit: types.float64
 
 
-@lower_builtin(_call, types.Integer, types.BaseTuple)
+@lower_builtin(_call, types.Integer, containers.BaseTuple)
 def _call_address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     """Call by numba's own convention, so that an exception in the rule reaches Python."""
     given, shared = signature.args[1], list(SHARED_FIELDS.values())

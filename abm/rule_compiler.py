@@ -16,6 +16,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import types
+from numba.core.types import containers, misc
 
 from abm.rule_calls import SHARED_FIELDS
 from stockout.errors import InputError
@@ -142,28 +143,32 @@ def _compile(
     name: str, function: FunctionType, extras: tuple[str, ...], parameters: tuple[str, ...]
 ) -> Any:
     fields = SHARED_FIELDS | {"parameters": numba.from_dtype(parameter_type(parameters))}
-    visit = types.NamedTuple(
+    visit = containers.NamedTuple(
         [*fields.values(), *[types.float64] * len(extras)], visit_class(extras)
     )
     others = list(inspect.signature(function).parameters.values())[1:]
-    arguments = (visit, *(types.Omitted(other.default) for other in others))
+    arguments = (visit, *(misc.Omitted(other.default) for other in others))
 
-    def attempt(returned: Any) -> Any:
-        compiled = _jitted(function, {})
+    def attempt(compiled: Any, signature: Any) -> Any:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", numba.NumbaWarning)
-                compiled.compile(returned(*arguments) if returned else arguments)
+                compiled.compile(signature)
         except Exception as error:  # numba raises many kinds, and not all share a base
             raise _refusal(name, _cause(error, function, extras, parameters)) from None
         return next(iter(compiled.overloads.values()))
 
-    result = attempt(None)
+    compiled = _jitted(function, {})
+    result = attempt(compiled, arguments)
     returned = result.signature.return_type
+    if isinstance(returned, types.Array) and returned.ndim == 0:  # as from np.where
+        return attempt(numba.njit(lambda visit: compiled(visit).item()), types.float64(visit))
     if not isinstance(returned, types.Integer | types.Float):
-        what = "nothing on some path" if "one" in str(returned).lower() else str(returned)
+        what = "nothing on some path" if "none" in str(returned).lower() else str(returned)
         raise InputError(f"the rule {name} must return one number, but returns {what}")
-    return result if returned == types.float64 else attempt(types.float64)
+    if returned == types.float64:
+        return result
+    return attempt(numba.njit(lambda visit: compiled(visit)), types.float64(visit))
 
 
 def _refusal(name: str, cause: str) -> InputError:
@@ -185,11 +190,15 @@ def _cause(
     elif found := re.search(r"Field '(\w+)' was not found|^'(\w+)'$", text, re.MULTILINE):
         known = ", ".join(parameters) or "none"
         cause = f"no parameter '{found[1] or found[2]}' was given (parameters: {known})"
-    elif "Cannot resolve setattr" in text and "(Visit" in text:
+    elif re.search(r"lowering Visit\(.*\)\.\w+ = |resolve setattr: \(Visit", text):
         cause = "a rule can change only its memory, as in `visit.memory[0] = 1`"
+    elif found := re.search(r"No implementation of function \w+\(<.*?(\w+)'?(?: at \w+)?>", text):
+        cause = f"numba has no `{found[1]}` for these arguments"
+    elif found := re.search(r"global name '(\w+)'|variable '(\w+)' in globals", text):
+        cause = f"`{found[1] or found[2]}` is not a number, tuple, array or function"
     files = {reached.__code__.co_filename for reached in _reached(function, {})}
-    names = {name.replace("\\", "/").rpartition("/")[2]: name for name in files}
-    places = re.findall(r'File "(?:[^"]*[/\\])?([^"]*)", line (\d+)', text)
+    names = {re.split(r"[\s/\\]", name)[-1]: name for name in files}
+    places = re.findall(r'([^\s"/\\]+)(?:", line | \()(\d+)', text)
     own = [(names[name], int(line)) for name, line in places if name in names]
     file, line = (own or [(function.__code__.co_filename, function.__code__.co_firstlineno)])[0]
     source = linecache.getline(file, line).strip()

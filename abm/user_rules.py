@@ -95,8 +95,8 @@ class BaseRules:
 class _Parameters(SimpleNamespace):
     """As in compiled code, a parameter is an attribute or an item."""
 
-    def __getitem__(self, name: str) -> float:
-        return float(vars(self)[name])
+    def __getitem__(self, key: str | int) -> float:
+        return float(vars(self)[key] if isinstance(key, str) else list(vars(self).values())[key])
 
 
 def check_rules(rules: object, model: type[BaseRules]) -> None:
@@ -138,7 +138,9 @@ def calling(
         if is_compiled:
             functions[rule] = address(name, function, extras, tuple(rules.parameters))
         else:
-            functions[rule] = _in_python(function, visit_class(extras))
+            functions[rule] = _in_python(
+                getattr(function, "py_func", function), visit_class(extras)
+            )
         if not is_compiled or mentions(function, "memory"):
             if (owner := _OWNERS[rule]) not in starts:
                 starts[owner], rows = rows, rows + counts[owner]
@@ -169,6 +171,7 @@ def _in_python(function: Rule, visit: Any) -> Callable[[tuple[Any, ...]], float]
     def call(values: tuple[Any, ...]) -> float:
         # NumPy's own scalars would, say, divide by zero without an error.
         answer = function(visit(*(x.item() if isinstance(x, np.generic) else x for x in values)))
+        answer = answer[()] if isinstance(answer, np.ndarray) else answer
         if isinstance(answer, bool) or not isinstance(answer, numbers.Real):
             raise TypeError(f"it must return one number, not {answer!r}")
         return float(answer)

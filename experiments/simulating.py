@@ -1,6 +1,7 @@
 """`simulate`, for any model."""
 
 import copy
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any, Unpack, cast
@@ -73,7 +74,9 @@ def simulate(
         check_panel_path(Path(panel))
 
     def compute(execution: Execution) -> Findings:
-        solution, found = timed_solve(adapter, chosen)
+        has_spare_core = engine == "fast" and _local_cores(execution) > 1
+        with adapter.while_solving() if has_spare_core else nullcontext():
+            solution, found = timed_solve(adapter, chosen)
         work = partial(
             _with_spare_cores(adapter, execution, count).replicate, solution, size, seed, engine
         )
@@ -105,14 +108,17 @@ def checked_memory(adapter: Adapter[Any, Any], solution: Any, agents: int, engin
     return needed
 
 
+def _local_cores(execution: Execution) -> int:
+    is_local = execution.scheduler is None and execution.executor is None
+    return min(execution.workers or available_cores(), available_cores()) if is_local else 1
+
+
 def _with_spare_cores(
     adapter: Adapter[Any, Any], execution: Execution, replications: int
 ) -> Adapter[Any, Any]:
     """Give each run the local cores that the replications leave idle."""
-    is_local = execution.scheduler is None and execution.executor is None
-    cores = min(execution.workers or available_cores(), available_cores()) if is_local else 1
     adapter = copy.copy(adapter)
-    adapter.threads = max(cores // replications, 1)
+    adapter.threads = max(_local_cores(execution) // replications, 1)
     return adapter
 
 

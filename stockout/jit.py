@@ -5,6 +5,7 @@ leave stale code. Each module is therefore cached in a folder named after a hash
 of every project module that it imports, directly or not.
 """
 
+import gc
 import hashlib
 import os
 import re
@@ -106,4 +107,17 @@ def jit(
     folder = _cache_folder(function.__module__, Path(function.__code__.co_filename))
     if folder and kernel is not function:  # it is, with NUMBA_DISABLE_JIT
         kernel._cache = KernelCache(function, folder, options)
+    if kernel is not function:
+        kernel._compiler.compile = partial(_without_collecting, kernel._compiler.compile)
     return kernel
+
+
+def _without_collecting(compile_kernel: Callable[..., Any], *arguments: Any) -> Any:
+    """Numba makes so many objects that looking for garbage would take an eighth of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        return compile_kernel(*arguments)
+    finally:
+        if was_enabled:
+            gc.enable()

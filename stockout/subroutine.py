@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 from numba.core import codegen, compiler, registry, types
 from numba.core.cpu_options import FastMathOptions
+from numba.core.types import misc
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
@@ -46,11 +47,11 @@ def _declare(function: _Function, *attributes: str, fastmath: Set[str] = frozens
         key = function
 
         def generic(self, arguments: tuple[Any, ...], _: Any) -> Any:
-            return compiled(tuple(map(types.unliteral, arguments))).signature
+            return compiled(tuple(map(misc.unliteral, arguments))).signature
 
     infer_global(function, types.Function(Typing))
 
-    @lower_builtin(function, types.VarArg(types.Any))
+    @lower_builtin(function, misc.VarArg(types.Any))
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         result = compiled(signature.args)
         context.add_linking_libs([result.library])

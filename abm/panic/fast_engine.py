@@ -4,7 +4,7 @@ Under users' rules, the flag in a tag says that the shopper's last visit got not
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -194,12 +194,15 @@ def _next_visit(
     policy, horizon, (now, runout, tag) = market.policy, market.constants.horizon, record
     is_plain = True if rules is None else not rules.functions[THRESHOLD_RULE]
     visit = search_start(policy, now, runout, 0.0, NO_LEVEL) + wait
-    if is_plain and min(runout, now + life) >= min(visit, horizon):
+    if is_plain and now + life >= min(visit, horizon):
         if visit >= horizon:
-            ledger.totals[LAST_STOCK] += runout - horizon
-            return math.inf, runout, tag
+            if runout >= horizon:
+                ledger.totals[LAST_STOCK] += runout - horizon
+                return math.inf, runout, tag
         # The threshold may have fallen below the stock while the shopper was searching.
-        if is_searching(policy, visit, runout, 0.0, NO_LEVEL):
+        elif is_searching(policy, visit, runout, 0.0, NO_LEVEL):
+            if runout < visit:
+                record_stockless(ledger.flows, ledger.step, max(runout, now), visit)
             return visit, runout, tag + 1
     return next_visit_slowly(market.constants, policy, rules, ledger, record)
 
@@ -267,6 +270,15 @@ def is_ample(market: Market, slab: int, slabs: int, size: int, sold: float) -> b
 @jit(allocates=False)
 def _run_slabs(market: Market, crowd: Crowd, first: int, sold: float) -> tuple[int, float]:
     """Handle slabs from `first` until it is time to return, or `due` is too small for the next."""
+    if market.rules.is_used:  # a second copy of the loop keeps the standard one lean
+        return _run_slabs_under(market.rules, market, crowd, first, sold)
+    return _run_slabs_under(None, market, crowd, first, sold)
+
+
+@subroutine
+def _run_slabs_under(
+    rules: RuleCalls | None, market: Market, crowd: Crowd, first: int, sold: float
+) -> tuple[int, float]:
     _, calendar, due, draws = crowd
     slabs, work = len(calendar.ends), 0
     width = market.policy.step / (slabs // len(market.ample))
@@ -281,10 +293,7 @@ def _run_slabs(market: Market, crowd: Crowd, first: int, sold: float) -> tuple[i
         leaving = draw_ahead(market.constants, due, draws, 0, size, 2 * width)
         if leaving > 0 or market.rules.is_used or not is_ample(market, slab, slabs, size, sold):
             sort(due, size, slab * width, width)
-        if market.rules.is_used:  # a second copy of the loop keeps the standard one lean
-            sold = serve_slab(market, crowd, slab, size, sold, market.rules, None)
-        else:
-            sold = serve_slab(market, crowd, slab, size, sold, None, None)
+        sold = serve_slab(market, crowd, slab, size, sold, rules, None)
     return slabs, sold
 
 
@@ -309,7 +318,7 @@ def _trade_by_rules(
     return order, outcome[0], outcome[1]
 
 
-@subroutine
+@inlined
 def serve_slab(
     market: Market,
     crowd: Crowd,
@@ -372,8 +381,9 @@ def serve_slab(
                 push(calendar, ahead, visit, runout, tag)
             else:  # the event's place is reused
                 due.time[event], due.state[event], due.tag[event] = visit, runout, tag
-                draw_ahead(constants, due, draws, np.int64(event), np.int64(event) + 1, 0.0)
-                push_late(due, late, np.int64(event))
+                place: Any = np.int64(event)
+                draw_ahead(constants, due, draws, place, place + 1, 0.0)
+                push_late(due, late, place)
                 late += 1
     flows = ledger.flows[step]
     flows[VISITS] += visits

@@ -8,7 +8,7 @@ sum is added in the same order.
 
 import math
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,6 +40,7 @@ _MOST_RETURNING = 0.1  # the share of a slab's visitors that may come back withi
 _SIZE, _LEAVING, _SOLD, _TAKEN = range(4)
 _TIME, _ORDER, _RUNOUT = range(3)
 _BOTH = 2
+_SUMS = ("flows", "runouts", "totals")
 
 
 class _Shared(NamedTuple):
@@ -71,8 +72,8 @@ def suits_halves(market: Market, ledger: Ledger, agents: int) -> bool:
 
 
 def _blank(ledger: Ledger) -> Ledger:
-    flows, runouts, totals = map(np.zeros_like, (ledger.flows, ledger.runouts, ledger.totals))
-    return ledger._replace(flows=flows, runouts=runouts, totals=totals)
+    zeros: dict[str, Any] = {name: np.zeros_like(getattr(ledger, name)) for name in _SUMS}
+    return ledger._replace(**zeros)
 
 
 def run_in_halves(market: Market, ledger: Ledger, agents: int, threads: int) -> None:
@@ -87,7 +88,7 @@ def run_in_halves(market: Market, ledger: Ledger, agents: int, threads: int) -> 
         slab, spare = 0, [_blank(ledger) for _ in parts]
         try:
             while slab < slabs:
-                halves = tuple(with_room(crowd, slab) for crowd in crowds)
+                halves = with_room(crowds[0], slab), with_room(crowds[1], slab)
                 room, crowds = max(len(crowd.due.time) for crowd in halves) + 1, list(halves)
                 queues, tags = np.empty((2, 3, room)), np.empty((2, room), np.int64)
                 shared, calls = _Shared(barrier, status, queues, tags, second), []
@@ -99,7 +100,7 @@ def run_in_halves(market: Market, ledger: Ledger, agents: int, threads: int) -> 
                 slab = max(call.result() for call in finished)
         finally:
             cancel(barrier)
-    for name in ("flows", "runouts", "totals"):
+    for name in _SUMS:
         getattr(ledger, name)[:] += getattr(other, name)
 
 

@@ -87,7 +87,7 @@ def count_runout(counts: Integers, frequency: float, runout: float, change: int)
     counts[np.uint64(min(math.ceil(runout * frequency), len(counts) - 1))] += change
 
 
-@subroutine
+@rarely_called
 def record_stockless(flows: Floats, step: float, start: float, end: float) -> None:
     """Record a spell without the good."""
     for week, change in ((start, 1.0), (end, -1.0)):

@@ -4,10 +4,9 @@ Under users' rules, the flag in a tag says that the shopper's last visit got not
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from abm.calendar import (
     DRAW_BITS,
@@ -24,7 +23,6 @@ from abm.calendar import (
     sort,
     take,
 )
-from abm.panic.draws import Draws, draw_ahead, new_draws
 from abm.panic.ledger import (
     FIRST_STOCK,
     LAST_STOCK,
@@ -58,6 +56,16 @@ from abm.rule_calls import (
     forget,
 )
 from abm.streams import exponential, uniform
+from abm.town.draws import (
+    ALARM_END,
+    RIVAL,
+    STORE,
+    WAITING,
+    Trips,
+    look_ahead,
+    new_trips,
+    shopper_state,
+)
 from abm.town.fast_supply import (
     UNITS_SOLD,
     SupplyState,
@@ -88,18 +96,15 @@ from abm.town.rules import (
     kind_of,
     planned_caution,
     price_level,
-    scare_dates,
-    stores_met,
     unit_tax,
 )
 from stockout.arrays import Floats, Integers
 from stockout.jit import jit
-from stockout.subroutine import inlined, subroutine
+from stockout.subroutine import inlined
 
 _BLOCK = 1024
 _WORK_PER_CALL = 2_000_000  # the kernel returns to Python this often, so Ctrl-C is prompt
-_KIND, _STORE, _RIVAL = range(3)
-_ALARM_END, _SCARE_START, _SCARE_END = range(3)
+_BATCH = 256  # visits that are served before their shoppers plan the next
 
 
 class _Shoppers(NamedTuple):
@@ -113,24 +118,12 @@ class _Shoppers(NamedTuple):
     alarm_ends: Floats  # by shopper; only the alarmed kind's are touched
 
 
-class _Trips(NamedTuple):
-    """By event, what is looked up or drawn in batches before a slab is handled."""
-
-    draws: Draws
-    numbers: NDArray[np.int32]
-    dates: Floats
-
-
-def _new_trips(room: int) -> _Trips:
-    return _Trips(new_draws(room), np.empty((3, room), np.int32), np.zeros((3, room)))
-
-
 def run_fast(
     layout: Layout, rational: PolicyTable, normal: PolicyTable, ledger: TownLedger, agents: int
 ) -> None:
     """Simulate into `ledger`."""
     slabs = max(math.ceil(2.5 * math.sqrt(agents)), len(rational.threshold))
-    calendar, due, trips = new_calendar(agents, slabs), new_slab(_BLOCK), _new_trips(_BLOCK)
+    calendar, due, trips = new_calendar(agents, slabs), new_slab(_BLOCK), new_trips(_BLOCK)
     dates = np.arange(max(len(rational.first_step), len(normal.first_step)))
     shoppers = _Shoppers(
         np.array([rational.threshold, normal.threshold]),
@@ -143,36 +136,8 @@ def run_fast(
     slab, supply = -math.ceil(agents / _BLOCK), new_supply(layout)
     while slab < slabs:
         if slab >= 0 and (size := count(calendar, slab)) > len(due.time):
-            due, trips = new_slab(2 * size), _new_trips(2 * size)
+            due, trips = new_slab(2 * size), new_trips(2 * size)
         slab = _run_slabs(layout, shoppers, ledger, supply, calendar, due, trips, slab)
-
-
-@subroutine
-def _look_ahead(
-    constants: Constants,
-    traits: ShopperTraits,
-    stores: int,
-    alarm_ends: Floats,
-    due: Slab,
-    trips: _Trips,
-    first: int,
-    last: int,
-) -> None:
-    """Fill `trips` for events `first` to `last` - 1, in loops that vectorise."""
-    draw_ahead(constants, due, trips.draws, first, last, 0.0)
-    tags, kinds = due.tag[first:last], trips.numbers[_KIND][first:]
-    firsts, rivals = trips.numbers[_STORE][first:], trips.numbers[_RIVAL][first:]
-    for event in range(len(tags)):
-        shopper, draw = tags[event] >> DRAW_BITS, tags[event] & DRAWS
-        kinds[event] = kind_of(traits, shopper)
-        firsts[event], rivals[event] = stores_met(traits, stores, shopper, draw)
-    ends = trips.dates[_ALARM_END][first:]
-    for event in range(len(tags)):
-        is_alarmed = np.int64(kinds[event] == ALARMED)
-        ends[event] = is_alarmed * alarm_ends[np.uint64(is_alarmed * (tags[event] >> DRAW_BITS))]
-    starts, ends = trips.dates[_SCARE_START][first:], trips.dates[_SCARE_END][first:]
-    for event in range(len(tags) if traits.scare_share > 0.0 else 0):
-        starts[event], ends[event] = scare_dates(traits, tags[event] >> DRAW_BITS)
 
 
 @inlined
@@ -311,6 +276,36 @@ def _visit(
     return runout, tag, received < order or not is_served
 
 
+@inlined
+def _shop(
+    layout: Layout,
+    shoppers: _Shoppers,
+    ledger: TownLedger,
+    stores: Floats,
+    due: Slab,
+    trips: Trips,
+    event: np.uint32,
+) -> None:
+    """Handle a visit, and leave the shopper's new state in its place."""
+    now, runout, tag = due.time[event], due.state[event], due.tag[event]
+    traits, targets, stock = layout.traits, shoppers.targets, max(runout - now, 0.0)
+    kind, alarm_end, scare = shopper_state(trips, event, traits.scare_units)
+    if targets.shape[1] * targets.shape[2] == 1:
+        target = targets[np.uint64(step_at(1.0 / ledger.step, len(targets), now)), 0, 0]
+    else:
+        luck = uniform(layout.constants.target_key, tag >> DRAW_BITS, tag & DRAWS)
+        target = choose_target(targets, 1.0 / ledger.step, now, stock, luck)
+    wanted = (target if kind == RATIONAL else shoppers.normal_target) - stock
+    wanted = wanted + caution(traits.alarm_units, alarm_end, now) + fright(scare, now)
+    met: Any = np.int64(trips.numbers[STORE, event]), np.int64(trips.numbers[RIVAL, event])
+    due.state[event], due.tag[event], fell_short = _visit(
+        layout, ledger, stores, kind, (now, runout, tag), met, wanted
+    )
+    if fell_short and kind == ALARMED:
+        alarm_end = now + traits.alarm_weeks
+        trips.dates[ALARM_END, event] = shoppers.alarm_ends[tag >> DRAW_BITS] = alarm_end
+
+
 @jit(allocates=False)
 def _run_slabs(
     layout: Layout,
@@ -319,19 +314,19 @@ def _run_slabs(
     supply: SupplyState,
     calendar: Calendar,
     due: Slab,
-    trips: _Trips,
+    trips: Trips,
     first: int,
 ) -> int:
     """Handle slabs from `first` until it is time to return, or `due` is too small for the next.
 
     A slab below 0 is a block of shoppers at week 0, who only plan their first visit. One loop for
-    both halves the code to compile.
+    both halves the code to compile. Serving and planning take turns in batches, since two short
+    loops keep the processor busier than one long one.
     """
     constants, traits, alarm_ends = layout.constants, layout.traits, shoppers.alarm_ends
     slabs, work, next_date, stores = len(calendar.ends), 0, 0.0, len(layout.stores)
     frequency, blocks = slabs / constants.horizon, (len(alarm_ends) + _BLOCK - 1) // _BLOCK
-    step, steps_a_week, targets = ledger.step, 1.0 / ledger.step, shoppers.targets
-    is_uniform = targets.shape[1] * targets.shape[2] == 1
+    draws, waiting = trips.draws, trips.numbers[WAITING]
     if first == -blocks:
         set_first_prices(layout.industry, layout.chain.reset_key, supply.firms)
     for slab in range(first, slabs):
@@ -346,50 +341,42 @@ def _run_slabs(
         else:
             take(calendar, slab, due)
             sort(due, size, slab / frequency, 1.0 / frequency)
-        _look_ahead(constants, traits, stores, alarm_ends, due, trips, 0, size)
+        look_ahead(constants, traits, stores, alarm_ends, due, trips, 0, size)
         taken, late, work = 0, 0, work + size
         while taken < size or late > 0:
-            event, taken, late = next_event(due, size, taken, late)
-            now, runout, tag = due.time[event], due.state[event], due.tag[event]
-            kind, alarm_end = np.int64(trips.numbers[_KIND, event]), trips.dates[_ALARM_END, event]
-            dates = trips.dates
-            scare = (dates[_SCARE_START, event], dates[_SCARE_END, event], traits.scare_units)
-            if slab >= 0:
-                if next_date <= now:
-                    next_date = advance(layout, ledger, supply, now)
-                stock = max(runout - now, 0.0)
-                if is_uniform:
-                    target = targets[np.uint64(step_at(steps_a_week, len(targets), now)), 0, 0]
-                else:
-                    luck = uniform(constants.target_key, tag >> DRAW_BITS, tag & DRAWS)
-                    target = choose_target(targets, steps_a_week, now, stock, luck)
-                wanted = (target if kind == RATIONAL else shoppers.normal_target) - stock
-                wanted = wanted + caution(traits.alarm_units, alarm_end, now) + fright(scare, now)
-                met = np.int64(trips.numbers[_STORE, event]), np.int64(trips.numbers[_RIVAL, event])
-                runout, tag, fell_short = _visit(
-                    layout, ledger, supply.stores, kind, (now, runout, tag), met, wanted
+            batch = 0
+            while batch < _BATCH and (taken < size or late > 0):
+                event, taken, late = next_event(due, size, taken, late)
+                waiting[batch], batch, now = event, batch + 1, due.time[event]
+                if slab >= 0:
+                    if next_date <= now:
+                        next_date = advance(layout, ledger, supply, now)
+                    _shop(layout, shoppers, ledger, supply.stores, due, trips, event)
+                if (now + min(draws.wait[event], draws.life[event])) * frequency < slab + 1.001:
+                    break  # it may be back before the next in line
+            for number in range(batch):
+                event = np.uint32(waiting[number])
+                state = shopper_state(trips, event, traits.scare_units)
+                row = np.uint64(state[0] != RATIONAL)
+                policy = PolicyTable(
+                    ledger.step, 1.0 / ledger.step, shoppers.thresholds[row], shoppers.targets,
+                    shoppers.reaches[row], shoppers.first_steps[row],
+                )  # fmt: skip
+                record = (due.time[event], due.state[event], due.tag[event])
+                wait, life = draws.wait[event], draws.life[event]
+                visit, runout, tag = _next_visit(
+                    layout, policy, ledger, alarm_ends, state, record, wait, life
                 )
-                if fell_short and kind == ALARMED:
-                    alarm_end = alarm_ends[tag >> DRAW_BITS] = now + traits.alarm_weeks
-            row = np.uint64(kind != RATIONAL)
-            policy = PolicyTable(
-                step, steps_a_week, shoppers.thresholds[row], targets,
-                shoppers.reaches[row], shoppers.first_steps[row],
-            )  # fmt: skip
-            visit, runout, tag = _next_visit(
-                layout, policy, ledger, alarm_ends, (kind, alarm_end, scare), (now, runout, tag),
-                trips.draws.wait[event], trips.draws.life[event],
-            )  # fmt: skip
-            if visit == math.inf:
-                continue
-            ahead = step_at(frequency, slabs, visit)
-            if ahead > slab:
-                push(calendar, ahead, visit, runout, tag)
-            else:  # the event's place is reused
-                due.time[event], due.state[event], due.tag[event] = visit, runout, tag
-                place = np.int64(event)
-                _look_ahead(constants, traits, stores, alarm_ends, due, trips, place, place + 1)
-                push_late(due, late, place)
-                late += 1
+                if visit == math.inf:
+                    continue
+                ahead = step_at(frequency, slabs, visit)
+                if ahead > slab:
+                    push(calendar, ahead, visit, runout, tag)
+                else:  # the event's place is reused
+                    due.time[event], due.state[event], due.tag[event] = visit, runout, tag
+                    place: Any = np.int64(event)
+                    look_ahead(constants, traits, stores, alarm_ends, due, trips, place, place + 1)
+                    push_late(due, late, place)
+                    late += 1
     advance(layout, ledger, supply, ledger.horizon)
     return slabs

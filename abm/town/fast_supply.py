@@ -106,16 +106,17 @@ def choose_store(
     """Which of the two stores `met` a trip ends at, and its shelf."""
     fixed, interval, (store, rival) = layout.stores, layout.constants.delivery_interval, met
     stock = _shelf(fixed, changing, interval, store, week)
+    if rival == store:
+        return store, stock
     other = _shelf(fixed, changing, interval, rival, week)
     price, rival_price = fixed[np.uint64(store), MARKUP], fixed[np.uint64(rival), MARKUP]
-    if layout.rules.functions[PRICE_RULE] and rival != store:
+    if layout.rules.functions[PRICE_RULE]:
         level = price_level(layout.traits, layout.price_weeks, layout.price_factors, week)
         counter = (week, stock, fixed[store, NORMAL_SALES])
         price = ask_retailer(layout.rules, PRICE_RULE, store, draw, counter, level * price, False)
         counter, usual = (week, other, fixed[rival, NORMAL_SALES]), level * rival_price
         rival_price = ask_retailer(layout.rules, PRICE_RULE, rival, draw, counter, usual, False)
-    moves = prefers_rival(stock, price, other, rival_price)
-    return rival if moves else store, other if moves else stock
+    return (rival, other) if prefers_rival(stock, price, other, rival_price) else (store, stock)
 
 
 @rarely_called

@@ -10,14 +10,16 @@ from pathlib import Path
 import numpy as np
 
 from abm.town import fast_engine
+from abm.town.best_response import best_rule, offer_chances
+from abm.town.ledger import OFFER_SIZES
 from abm.town.simulation import simulate
 from equilibrium.panic import Policy
 from equilibrium.panic.grid import build_grid
 from equilibrium.town import Scenario, Solution
 
 
-def compile_engine() -> None:
-    """Simulate a small town under the rule of normal times, which needs none of the solver."""
+def _example() -> Solution:
+    """A small town under the rule of normal times, which needs none of the solver."""
     scenario = Scenario().replace(numerics={"step": 0.1})
     price, step = scenario.parameters.price, scenario.numerics.step
     normal = Solution(scenario, price).normal
@@ -25,7 +27,18 @@ def compile_engine() -> None:
     solution, steps = Solution(scenario, price, grid=grid), len(grid.price)
     rule = np.full(steps, normal.threshold), np.full((steps, 1, 1), normal.target)
     vars(solution)["policy"] = Policy(step, *rule)
-    simulate(solution, 100).results()
+    return solution
+
+
+def compile_engine() -> None:
+    """Compile all that a run and its results need."""
+    simulate(_example(), 100).results()
+
+
+def _compile_best_response() -> None:
+    solution = _example()
+    offers = offer_chances(np.zeros((len(solution.grid.price), 2, OFFER_SIZES + 1)))
+    best_rule(solution.grid, offers)
 
 
 def _would_gain() -> bool:
@@ -47,7 +60,7 @@ def compiling_meanwhile() -> Iterator[None]:
     process = None
     if _would_gain():
         paths = filter(None, (str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")))
-        code = f"import gc; gc.disable(); from {__name__} import compile_engine; compile_engine()"
+        code = f"from {__name__} import compile_engine; compile_engine()"
         with contextlib.suppress(OSError):
             process = subprocess.Popen(
                 [sys.executable, "-P", "-c", code],
@@ -59,6 +72,7 @@ def compiling_meanwhile() -> Iterator[None]:
     try:
         yield
         if process:
+            _compile_best_response()  # the other process comes to it last, and finds it done
             process.wait()
     finally:
         if process:

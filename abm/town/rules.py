@@ -5,7 +5,7 @@ import math
 from abm.panic.rules import GRAIN, PolicyTable, search_start
 from abm.rationing.rules import log_demand, log_demand_shock, log_supply_cap, next_reset, read_off
 from abm.rule_calls import FINITE, NO_LEVEL, PRICE_RULE, RuleCalls, ask
-from abm.streams import exponential, uniform
+from abm.streams import log, uniform
 from abm.town.layout import ShopperTraits
 from equilibrium.town.units import Industry
 from stockout.arrays import Floats
@@ -47,11 +47,17 @@ def planned_caution(
 
 
 @inlined
+def _scare_luck(traits: ShopperTraits, shopper: int, draw: int) -> float:
+    """Called directly, `uniform` would be compiled again for each constant `draw`."""
+    return uniform(traits.scare_key, shopper, draw)
+
+
+@inlined
 def scare_dates(traits: ShopperTraits, shopper: int) -> tuple[float, float]:
     """The weeks from which and until which a shopper is scared; 0 and 0 if it never hears."""
-    hears = 1.0 if uniform(traits.scare_key, shopper, 0) < traits.scare_share else 0.0
-    start = traits.scare_start + traits.scare_spread * exponential(traits.scare_key, shopper, 1)
-    end = start + traits.scare_weeks * exponential(traits.scare_key, shopper, 2)
+    hears = 1.0 if _scare_luck(traits, shopper, 0) < traits.scare_share else 0.0
+    start = traits.scare_start - traits.scare_spread * log(_scare_luck(traits, shopper, 1))
+    end = start - traits.scare_weeks * log(_scare_luck(traits, shopper, 2))
     return hears * start, hears * end
 
 
@@ -115,7 +121,7 @@ def stores_met(traits: ShopperTraits, stores: int, shopper: int, draw: int) -> t
 @inlined
 def prefers_rival(shelf: float, price: float, rival_shelf: float, rival_price: float) -> bool:
     """Whether the second store is the cheaper of those that have stock. The first wins a tie."""
-    return bool((rival_shelf >= GRAIN) & ((shelf < GRAIN) | (rival_price < price)))  # no branch
+    return bool(rival_shelf >= GRAIN and (shelf < GRAIN or rival_price < price))
 
 
 @inlined

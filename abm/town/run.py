@@ -18,13 +18,11 @@ from abm.town.ledger import EVENT_COLUMNS, EVENT_KINDS, TownLedger, household_le
 from abm.town.rules import KINDS
 from equilibrium.panic import Policy
 from equilibrium.town import Solution
+from equilibrium.town.limit import SHORTAGE_BELOW
 from stockout import InputError
 from stockout.arrays import Floats
 from stockout.display import Displayed
 from stockout.errors import suggest
-
-SHORTAGE_BELOW = 0.9
-"""A bin of the series is in shortage if shoppers get less than this share of what they order."""
 
 
 @once_per_solution

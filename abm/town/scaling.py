@@ -1,6 +1,7 @@
 """Scale a town's scenario to a population."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -36,12 +37,12 @@ def make_layout(solution: Solution, agents: int, seed: int, replication: int) ->
     """One replication's town."""
     layout, step = _unseeded(solution, agents), solution.scenario.numerics.step
 
-    def keys(*purposes: str) -> dict[str, int]:
+    def keys(*purposes: str) -> dict[str, Any]:
         return {f"{purpose}_key": stream_key(seed, replication, purpose) for purpose in purposes}
 
     numbers, fixed = np.arange(round(layout.constants.horizon / step)), layout.timetable
     luck = uniforms(stream_key(seed, replication, "inspection"), len(numbers), 0)
-    inspections = step * numbers + step * luck, 0 * numbers + INSPECTION, numbers, 0 * numbers
+    inspections: Any = step * numbers + step * luck, 0 * numbers + INSPECTION, numbers, 0 * numbers
     week, kind, number, wave = map(np.concatenate, zip(fixed, inspections, strict=True))
     order = np.argsort(week, kind="stable")
     order = order[week[order] < layout.constants.horizon - 1e-9]

@@ -3,6 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
@@ -201,6 +202,16 @@ class Adapter(ABC, Generic[ScenarioT, SolutionT]):
         """
         options = {"replication": replication, "engine": engine, **self.behaviour}
         return self.sample(self.simulate(solution, agents, seed, **options))
+
+    def while_solving(self) -> AbstractContextManager[None]:
+        """Put a spare core to use while the command `simulate` solves, say to compile an engine.
+
+        Returns
+        -------
+        context manager
+            It is entered before `solve` and left after it; by default it does nothing.
+        """
+        return nullcontext()
 
     def describe(self, solution: SolutionT) -> Findings:
         """What the command `solve` shows besides `results`.

@@ -107,7 +107,7 @@ def test_luck_is_uniform_and_the_visit_says_what_the_log_says(solution):
     assert np.allclose(seen[:, :4], log[["week", "shopper", "stock", "order"]], atol=1e-6)
     assert ((seen[:, 5] > 0) == (log["kind"] == "served")).all()
     assert abs(seen[:, 4].mean() - 0.5) < 4 / math.sqrt(12 * len(seen))
-    same_events(solution, Rules(order=lambda visit: visit.usual + visit.luck))
+    same_events(solution, Rules(order=lambda visit: np.where(visit.luck < 0.5, 3, 5)))
 
 
 def test_only_new_code_or_new_globals_compile_and_never_the_engine(solution, monkeypatch):
@@ -158,6 +158,11 @@ def test_a_bad_answer_stops_the_run(solution, engine, rules, message):
         simulate(solution, 200, rules=Rules(**rules), engine=engine)
 
 
+def assigning(visit):
+    visit.usual = 1.0
+    return visit.usual
+
+
 def with_pandas(visit):
     more = pd.Series([1.0]).sum()
     return visit.usual + more
@@ -167,6 +172,7 @@ def with_pandas(visit):
     ("order", "message"),
     [
         (with_pandas, rf"line {with_pandas.__code__.co_firstlineno + 1} \(`more = pd.Series"),
+        (assigning, r"\(`visit.usual = 1.0`\): a rule can change only its memory"),
         (lambda visit: visit.price, "no 'price', only week, stock"),
         (
             lambda visit: visit.parameters.extar,

@@ -371,6 +371,7 @@ def test_bad_input_and_doubtful_towns_are_explained(calm):
 
 def test_the_town_that_is_compiled_ahead_has_the_types_of_a_real_one(busy):
     precompiling.compile_engine()
+    precompiling._compile_best_response()
     town.simulate(busy, 200).results()
     assert len(fast_engine._run_slabs.signatures) == len(best_response._backward.signatures) == 1
 

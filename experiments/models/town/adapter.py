@@ -1,6 +1,7 @@
 """The town's adapter."""
 
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from abm.population import Engine
 from abm.town import Run, simulate
+from abm.town.precompiling import compiling_meanwhile
 from abm.town.simulation import memory_needed
 from equilibrium.town import Scenario, Solution, solve
 from equilibrium.town.layout import delivery_interval
@@ -29,6 +31,9 @@ class TownAdapter(Adapter[Scenario, Solution]):
 
     def solve(self, scenario: Scenario) -> Solution:
         return solve(scenario)
+
+    def while_solving(self) -> AbstractContextManager[None]:
+        return compiling_meanwhile()
 
     def quick_results(self, solution: Solution) -> dict[str, object]:
         return solution.town_results()
