@@ -192,6 +192,11 @@ def _cause(
         cause = f"no parameter '{found[1] or found[2]}' was given (parameters: {known})"
     elif re.search(r"lowering Visit\(.*\)\.\w+ = |resolve setattr: \(Visit", text):
         cause = "a rule can change only its memory, as in `visit.memory[0] = 1`"
+        text = " ".join(  # numba names only the function's first line
+            f"{function.__code__.co_filename} ({step.positions.lineno})"
+            for step in dis.get_instructions(function)
+            if step.opname == "STORE_ATTR" and step.positions
+        )
     elif found := re.search(r"No implementation of function \w+\(<.*?(\w+)'?(?: at \w+)?>", text):
         cause = f"numba has no `{found[1]}` for these arguments"
     elif found := re.search(r"global name '(\w+)'|variable '(\w+)' in globals", text):

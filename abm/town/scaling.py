@@ -43,7 +43,8 @@ def make_layout(solution: Solution, agents: int, seed: int, replication: int) ->
     numbers, fixed = np.arange(round(layout.constants.horizon / step)), layout.timetable
     luck = uniforms(stream_key(seed, replication, "inspection"), len(numbers), 0)
     inspections: Any = step * numbers + step * luck, 0 * numbers + INSPECTION, numbers, 0 * numbers
-    week, kind, number, wave = map(np.concatenate, zip(fixed, inspections, strict=True))
+    columns: Any = map(np.concatenate, zip(fixed, inspections, strict=True))
+    week, kind, number, wave = columns
     order = np.argsort(week, kind="stable")
     order = order[week[order] < layout.constants.horizon - 1e-9]
     return layout._replace(

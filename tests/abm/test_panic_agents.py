@@ -154,6 +154,7 @@ def test_an_entrant_is_a_new_household_and_the_distribution_adds_up():
     ],
 )
 def test_store_rules_match_an_independent_simulation(store, surplus, error, peak):
+    """The references are from a model-written event simulator that shares no code with ours."""
     solution = with_store(solved("shock", 0.025), store)
     runs = pd.DataFrame(
         [simulate(solution, 256_000, 0, replication=n).results() for n in range(12)]

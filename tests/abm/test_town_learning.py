@@ -45,6 +45,7 @@ def test_a_step_without_offers_takes_those_of_the_one_before():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the town is still short")
 @pytest.mark.parametrize("rule", ["whole-order", "all-or-nothing", "partial"])
 def test_a_few_shoppers_who_switch_rule_gain_what_was_predicted(rule):
     # Small stores run short of supplies, and 3% of their shoppers try one rule or the other.
