@@ -189,8 +189,10 @@ def checked(
     agent: object, method: str, value: Any, week: float, most: float = FINITE, least: float = 0.0
 ) -> float:
     """What a subclass's method returned, if it is a quantity or a price."""
-    is_number = isinstance(value, float | numbers.Real) or (
-        isinstance(value, np.ndarray) and value.ndim == 0
+    if type(value) is float and least <= value <= most:
+        return value
+    is_number = isinstance(value, numbers.Real) or (
+        isinstance(value, np.ndarray) and not value.ndim
     )
     if not (is_number and least <= value <= most):
         raise InputError(_out_of_range(f"{type(agent).__name__}.{method}", value, week, most))

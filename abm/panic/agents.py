@@ -48,6 +48,16 @@ from abm.rule_calls import (
 )
 from abm.streams import exponential, generator, uniform
 from abm.user_rules import checked, checked_service
+from stockout.jit import jit
+
+# These run at every visit, and are several times slower as plain Python.
+_compiled = jit(allocates=False)
+_allowed_order = _compiled(allowed_order)
+_choose_target = _compiled(choose_target)
+_count_runout = _compiled(count_runout)
+_drawn_stock = _compiled(drawn_stock)
+_is_searching = _compiled(is_searching)
+_search_start = _compiled(search_start)
 
 
 class Agent:
@@ -141,9 +151,9 @@ class Shopper(Agent):
         self._constants, self._policy, self._ledger, self._draw = setting, habits, ledger, 0
         self._got_nothing, self._own_threshold = False, (0.0, NO_LEVEL)
         gift = setting.gift if number < setting.gifted else 0.0
-        self._runout = min(drawn_stock(setting, number, 0) + gift, self._storage)
+        self._runout = min(_drawn_stock(setting, number, 0) + gift, self._storage)
         ledger.totals[FIRST_STOCK] += self._runout
-        count_runout(ledger.runouts[0], ledger.frequency, self._runout, 1)
+        _count_runout(ledger.runouts[0], ledger.frequency, self._runout, 1)
         self.start()
 
     @property
@@ -163,7 +173,7 @@ class Shopper(Agent):
             Units. Any quota is applied afterwards.
         """
         policy, luck = self._policy, uniform(self._constants.target_key, self.number, self._draw)
-        target = choose_target(policy.targets, policy.frequency, self.week, self.stock, luck)
+        target = _choose_target(policy.targets, policy.frequency, self.week, self.stock, luck)
         return target - self.stock
 
     def after_visit(self, order: float, received: float) -> None:
@@ -229,10 +239,10 @@ class Shopper(Agent):
         return self.caution + self._own_threshold[0], self._own_threshold[1]
 
     def _search_start(self) -> float:
-        return search_start(self._policy, self.week, self._runout, *self._threshold())
+        return _search_start(self._policy, self.week, self._runout, *self._threshold())
 
     def _is_searching(self) -> bool:
-        return is_searching(self._policy, self.week, self._runout, *self._threshold())
+        return _is_searching(self._policy, self.week, self._runout, *self._threshold())
 
     def _wanted(self, *extras: float) -> float:
         """The order before any limit. It may be negative only where the standard one is."""
@@ -240,6 +250,8 @@ class Shopper(Agent):
         is_negative = isinstance(wanted, float | int) and wanted < 0
         least = -MOST_UNITS if is_negative and Shopper.order(self) < 0 else 0.0
         wanted = checked(self, "order", wanted, self.week, MOST_UNITS, least)
+        if not rules.is_used:
+            return wanted
         facts, draw = (self.week, self.stock, wanted, self._got_nothing), (self.number, self._draw)
         return ask(rules, ORDER_RULE, self.number, draw, facts, extras, MOST_UNITS, True)
 
@@ -255,7 +267,7 @@ class Shopper(Agent):
         return outcome
 
     def _replace(self) -> None:
-        ledger, stock = self._ledger, drawn_stock(self._constants, self.number, self._draw)
+        ledger, stock = self._ledger, _drawn_stock(self._constants, self.number, self._draw)
         record_turnover(
             ledger.flows, ledger.runouts, ledger.step, ledger.bin_steps,
             self.week, self._runout, stock,
@@ -268,17 +280,17 @@ class Shopper(Agent):
     def _visit(self) -> None:
         constants, ledger, week = self._constants, self._ledger, self.week
         shelf = self.store._checked_shelf(week) if self._rule_calls.is_used else math.nan
-        order = allowed_order(self._wanted(shelf), week, constants.quota, constants.quota_end)
+        order = _allowed_order(self._wanted(shelf), week, constants.quota, constants.quota_end)
         is_served, received = self._buy(order, shelf, constants.supply, MOST_UNITS)
         self._log(SERVED if is_served else REFUSED, order, received)
         step = step_at(ledger.frequency, len(ledger.flows), week)
         weeks_left = (step + 1) * ledger.step - week
-        ledger.flows[step, :TURNOVER] += 1, is_served, order, received, received * weeks_left
+        ledger.flows[step, :TURNOVER] += 1.0, is_served, order, received, received * weeks_left
         if is_served:
             counts = ledger.runouts[step // ledger.bin_steps + 1]
-            count_runout(counts, ledger.frequency, self._runout, -1)
+            _count_runout(counts, ledger.frequency, self._runout, -1)
             self._runout = max(self._runout, week) + received
-            count_runout(counts, ledger.frequency, self._runout, 1)
+            _count_runout(counts, ledger.frequency, self._runout, 1)
         self.after_visit(order, received)
 
     def _log(self, kind: int, order: float, received: float) -> None:

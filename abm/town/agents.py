@@ -48,6 +48,16 @@ from abm.town.rules import (
 from abm.town.suppliers import Firm, Process, Retailer
 from abm.user_rules import checked
 from stockout import InputError
+from stockout.jit import jit
+
+# These run at every visit, and are several times slower as plain Python.
+_compiled = jit(allocates=False)
+_allowed_order = _compiled(allowed_order)
+_first_search = _compiled(first_search)
+_is_searching = _compiled(is_searching)
+_record_offer = _compiled(record_offer)
+_record_visit = _compiled(record_visit)
+_stores_met = _compiled(stores_met)
 
 
 class Store(panic.Store):
@@ -202,14 +212,14 @@ class Shopper(panic.Shopper):
     def _search_start(self) -> float:
         if self._scare[1] > 0 or self._rule_calls.is_used:
             self._plan()
-        return first_search(self._policy, self.week, self._runout, *self._threshold(), self._scare)
+        return _first_search(self._policy, self.week, self._runout, *self._threshold(), self._scare)
 
     def _is_searching(self) -> bool:
         """Under the caution that the search began with, and without an alarm that has lapsed."""
         for _ in range(2):
             raised, level = self._threshold()
             raised += fright(self._scare, self.week)
-            if not is_searching(self._policy, self.week, self._runout, raised, level):
+            if not _is_searching(self._policy, self.week, self._runout, raised, level):
                 return False
             if self._alarm[0] == 0 or self.week < self._alarm[1]:
                 break
@@ -232,7 +242,7 @@ class Shopper(panic.Shopper):
         quota, price = (store._posted(rule, week, draw, True) for rule in (QUOTA_RULE, PRICE_RULE))
         wanted = self._wanted(shelf, price, town.layout.traits.price)
         wanted = min(wanted, self._storage - self.stock, quota)
-        order = allowed_order(wanted, week, constants.quota, constants.quota_end)
+        order = _allowed_order(wanted, week, constants.quota, constants.quota_end)
         is_served, received = self._buy(order, shelf, store._normal_sales, order)
         self._was_served, tax = is_served, unit_tax(town.layout.traits, week, price)
         self.cash -= received * (price + tax)
@@ -241,12 +251,12 @@ class Shopper(panic.Shopper):
         outcome = SERVED if is_served else REFUSED
         town._log(week, outcome, self.number, store.number, self.stock, order, received, price, tax)
         if town._has_standard_service(store):
-            record_offer(town.ledger, week, constants.store_rule, shelf, quota)
+            _record_offer(town.ledger, week, constants.store_rule, shelf, quota)
         else:  # all that is known of another rule is what it did with this order
             offered = received if received < order else math.inf
-            record_offer(town.ledger, week, PARTIAL, offered, quota)
+            _record_offer(town.ledger, week, PARTIAL, offered, quota)
         trade = (self._was_served, order, received, price, tax)
-        self._runout = record_visit(
+        self._runout = _record_visit(
             town.ledger, self._kind, store.number, week, self._runout, trade
         )
         return order, received
@@ -317,7 +327,7 @@ class Town:
             log_event(self.ledger.events, self.ledger.members, tuple(map(float, values)))
 
     def _store_met(self, shopper: int, draw: int, week: float) -> Store:
-        met = stores_met(self.layout.traits, len(self.stores), shopper, draw)
+        met = _stores_met(self.layout.traits, len(self.stores), shopper, draw)
         store, rival = (self.stores[number] for number in met)
         if rival is store:
             return store
@@ -334,4 +344,4 @@ class Town:
                 store = self._store_met(INSPECTOR, number, week)
                 quota = store._posted(QUOTA_RULE, week, (INSPECTOR, number))
                 rule = self.layout.constants.store_rule
-                record_offer(self.ledger, week, rule, store.shelf(week), quota)
+                _record_offer(self.ledger, week, rule, store.shelf(week), quota)

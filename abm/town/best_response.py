@@ -130,7 +130,12 @@ def _backward(
                 target = targets[step, min(cell, targets.shape[1] - 1), part] / grid.step
                 whole = min(max((peak if chooses else target) - cell, 0.0), room)
                 prize = interpolate(surplus, cell + whole) - base
-                mean += _trip(table, _size_above(cells, whole), whole, prize, rate, cost) / parts
+                if matters:
+                    mean += (
+                        _trip(table, _size_above(cells, whole), whole, prize, rate, cost) / parts
+                    )
+                else:
+                    mean += table[_WEEKS, 1] * (rate * (table[_UNCUT, 1] * prize) - cost) / parts
             if chooses:
                 targets[step, cell, 0] = grid.step * (cell + (order if best > mean else whole))
                 mean = max(best, mean)
