@@ -42,6 +42,7 @@ _READERS: dict[bytes, Callable[..., Iterable[Table]]] = {
 _TABLES = re.compile(
     r"\.([ct]sv|tab|dat|parquet|dta|xls[xmb]?|ods|rd[as]|rdata|z?sav|sas7bdat|xpt|gz|bz2|xz)"
 )
+_PART = re.compile(r"(part|data)[-_.]\d+\b")  # as Spark, Arrow, Dask and DuckDB name them
 _BROKEN_STREAM = (
     OSError,
     EOFError,
@@ -101,8 +102,40 @@ def _member(members: Iterable[str], name: str, stated: str | None) -> str:
         found = found or list(paths)
     if len(found) != 1:
         holds = ", ".join(list(paths)[:20]) or "nothing"
-        raise InputError(f"{name} holds {holds}; choose one table with {read_option('member')}")
+        raise InputError(
+            f"{name} holds {holds}; choose one table with {read_option('member')}, or, if they "
+            "are parts of one table, unpack them and name them all"
+        )
     return found[0]
+
+
+def _packed_parts(members: Iterable[str], name: str, stated: str | None) -> list[str]:
+    """The files of a packed Parquet folder, known by its keys or by its writer's names."""
+    paths = {item: PurePosixPath(item) for item in sorted(members) if item[-1] != "/"}
+    if stated is None and any("_delta_log" in path.parts for path in paths.values()):
+        raise InputError(f"{name} is a Delta table, which keeps deleted rows; export it first")
+    tables = {
+        item: path
+        for item, path in paths.items()
+        if _TABLES.fullmatch(path.suffix) and not any(part[0] in "._" for part in path.parts)
+    }
+    folders = {re.sub(r"[^/]*=.*", "", f"{path.parent}/") or "./" for path in tables.values()}
+    are_parts = all(
+        path.suffix == ".parquet" and ("=" in str(path.parent) or _PART.match(path.name))
+        for path in tables.values()
+    )
+    return list(tables) if are_parts and len(folders) == 1 and stated is None else []
+
+
+def _read_parts(
+    parts: Iterable[tuple[PurePosixPath, Any]], name: str, options: ReadOptions, wanted: Wanted
+) -> Iterator[Table]:
+    """Each part is a path within the folder, which may hold its keys, and its open stream."""
+    for inner, opened in parts:
+        pairs = (unquote(part).partition("=") for part in inner.parent.parts if "=" in part)
+        keys = {key: None if text.startswith("__HIVE_DEFAULT") else text for key, _, text in pairs}
+        with opened as stream:
+            yield from binary.read_parquet(stream, str(Path(name, inner)), options, wanted, keys)
 
 
 def _read_stream(
@@ -115,7 +148,10 @@ def _read_stream(
             stream = stack.enter_context(opener(stream))
         elif start[257:263] in (b"ustar\0", b"ustar "):
             tar = stack.enter_context(tarfile.open(fileobj=stream, mode="r:"))  # noqa: SIM115
-            files = (item.name for item in tar if item.isfile())
+            files = [item.name for item in tar if item.isfile()]
+            if parts := _packed_parts(files, name, options.member):
+                opened = ((PurePosixPath(part), tar.extractfile(part)) for part in parts)
+                return _read_parts(opened, name, options, wanted)
             stream = tar.extractfile(_member(files, name, options.member))
         elif start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             archive = stack.enter_context(zipfile.ZipFile(stream))
@@ -130,6 +166,9 @@ def _read_stream(
                 return workbooks.read_other_workbook(stream, name, options, wanted)
             if {"mimetype", "[Content_Types].xml"} & set(members):
                 raise InputError(f"{name} is a document, not a workbook; save its table as CSV")
+            if parts := _packed_parts(members, name, options.member):
+                opened = ((PurePosixPath(part), _unzipped(archive, part, name)) for part in parts)
+                return _read_parts(opened, name, options, wanted)
             stream = stack.enter_context(
                 _unzipped(archive, _member(members, name, options.member), name)
             )
@@ -148,13 +187,10 @@ def _unzipped(archive: zipfile.ZipFile, member: str, name: str) -> IO[bytes]:
 
 def read_path(path: Any, options: ReadOptions, wanted: Wanted) -> Iterator[Table]:
     """The chunks of a file, or of each file in a Parquet folder."""
-    parts = parquet_parts(path)
-    for inner, file in parts.items():
-        pairs = (unquote(part).partition("=") for part in inner.parent.parts if "=" in part)
-        keys = {key: None if text.startswith("__HIVE_DEFAULT") else text for key, _, text in pairs}
-        with file.open("rb") as stream:
-            yield from binary.read_parquet(stream, str(file), options, wanted, keys)
-    if not parts:
+    if parts := parquet_parts(path):
+        opened = ((inner, file.open("rb")) for inner, file in parts.items())
+        yield from _read_parts(opened, str(path), options, wanted)
+    else:
         with reporting_damage(str(path), _BROKEN_STREAM), ExitStack() as stack:
             stream = stack.enter_context(existing_file(path).open("rb"))
             yield from _read_stream(stream, str(path), options, wanted, stack)

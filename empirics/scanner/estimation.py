@@ -110,14 +110,16 @@ def scanner_rows(
     DataFrame
         category, store, product, week, block, spell, age and growth.
     """
-    parts, spells = [], 0
+    parts, blocks, spells = [], 0, 0
     with SpillFile() as spill:
         sample = Sample(spill, data, products, chosen, columns, reading)
         for rows in sample.rows():
-            part = sample.source.goods.names.take(rows.good)
-            numbers = {"week": rows.week, "block": rows.block, "spell": rows.spell + spells}
-            parts.append(part.assign(**numbers, age=rows.age, growth=rows.growth))
-            spells += rows.spell.max() + 1
+            goods = sample.source.goods
+            beside = np.unique(goods.block[goods.partition == goods.partition[rows.good[0]]])
+            block, spell = np.searchsorted(beside, rows.block) + blocks, rows.spell + spells
+            part = goods.names.take(rows.good).assign(week=rows.week, block=block, spell=spell)
+            parts.append(part.assign(age=rows.age, growth=rows.growth))
+            blocks, spells = block.max() + 1, spell.max() + 1
     return pd.concat(parts, ignore_index=True)
 
 

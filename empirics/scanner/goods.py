@@ -128,9 +128,12 @@ class Listings:
             {"category": category, "store": store, "item": item, "product": product}
         )
 
+    def _category_names(self) -> list[Label]:
+        return [self._spellings.get(key, key) for key in self._numbers["category"]]
+
     def _partitions(self, facts: pd.DataFrame) -> np.ndarray:
         """By the names of the block, so that the order of the rows does not matter."""
-        categories, stores = list(self._numbers["category"]), list(self._numbers["store"])
+        categories, stores = self._category_names(), list(self._numbers["store"])
         places, blocks = pd.factorize(
             facts["category"].to_numpy() << 32 | facts["store"].to_numpy()
         )
@@ -167,7 +170,7 @@ class Listings:
         of_listing[order] = differs[3].cumsum() - 1
         facts, (block, item) = facts.iloc[order[differs[3]]], differs[1:3, differs[3]].cumsum(1) - 1
         labels = {
-            "category": [self._spellings.get(key, key) for key in self._numbers["category"]],
+            "category": self._category_names(),
             "store": list(self._numbers["store"]),
             "product": [product for _, product in self._numbers["product"]],
         }

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import importlib.util
+import shutil
 import tarfile
 
 import numpy as np
@@ -219,6 +220,21 @@ def test_rounded_barcodes_are_named_as_the_cause(small, sum_weeks):
     rounded = small.assign(product=[f"{4e12 + n * 1e6:.5E}" for n in small["product"]])
     with pytest.raises(InputError, match="rounded by a spreadsheet"):
         fit_scanner(rounded, sum_weeks=sum_weeks)
+
+
+@pytest.mark.parametrize("kind", ["zip", "gztar"])
+@pytest.mark.parametrize("inside", [".", "sales"])
+def test_a_packed_parquet_folder_is_read_whole(small, clean, tmp_path, kind, inside):
+    small.to_parquet(tmp_path / "all" / inside, partition_cols=["store", "category"])
+    found = assert_same(shutil.make_archive(tmp_path / "packed", kind, tmp_path / "all"), clean)
+    assert found.steps["rows"][0] == len(small)
+
+
+def test_two_packed_folders_are_not_taken_for_one(small, tmp_path):
+    for name in ("sales", "returns"):
+        small.to_parquet(tmp_path / "all" / name, partition_cols=["store"])
+    with pytest.raises(InputError, match="parts of one table, unpack them"):
+        fit_scanner(shutil.make_archive(tmp_path / "packed", "zip", tmp_path / "all"))
 
 
 def test_large_partitions_are_split_between_blocks(panel, monkeypatch):
