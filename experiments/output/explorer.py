@@ -8,8 +8,8 @@ import pandas as pd
 from experiments.output.values import cell, plain
 
 MAX_POINTS = 500
-_PARTS = ("se", "low", "high", "q05", "q25", "median", "q75", "q95", "count", "difference")
-_PARTS += ("difference_se", "difference_low", "difference_high")
+_PARTS = ["se", "low", "high", "q05", "q25", "median", "q75", "q95", "count", "difference"]
+_PARTS += ["difference_se", "difference_low", "difference_high"]
 
 
 def explorer_data(

@@ -24,7 +24,7 @@ def shortened(table: Any, length: int, preferred: Sequence[str] = ()) -> Paths:
     """The first few series of a table whose first column is time, as means over equal bins."""
     if not isinstance(table, pd.DataFrame) or table.empty:
         return {}
-    time, *names = table.columns[0], *table.iloc[:, 1:].select_dtypes("number")
+    time, names = table.columns[0], list(table.iloc[:, 1:].select_dtypes("number"))
     names = [name for name in preferred if name in names] or names
     bins = np.arange(len(table)) // math.ceil(len(table) / length)
     means = table[[time, *names[:_MAX_SERIES]]].astype(float).groupby(bins).mean()

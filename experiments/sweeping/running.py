@@ -70,7 +70,7 @@ def _solve(
         solution = adapter.solve(scenarios[number])
     except (NoSolutionError, InputError) as error:
         return None, error, {}, None
-    results, paths = plain(adapter.results(solution)), {}
+    results, paths = plain(adapter.results(solution)), Paths()
     limit = {name: value for name, value in results.items() if not isinstance(value, dict | list)}
     with suppress(InputError, NoSolutionError):  # a solution can be good and yet have no path
         paths = plain(shortened(adapter.time_paths(solution), length)) if length else {}

@@ -27,7 +27,8 @@ def measure(statistic: Callable[[Any], Any], run: Any) -> Sample:
     is_named = isinstance(value, Mapping | pd.DataFrame) or (
         isinstance(value, pd.Series) and not _has_times(value)
     )
-    named, sample = dict(value.items()) if is_named else {"statistic": value}, {}
+    named = dict(value.items()) if is_named else {"statistic": value}
+    sample: dict[str, Any] = {}
     for name, item in named.items():
         if not (isinstance(name, str) and _is_number_or_series(item)):
             sample = {}
