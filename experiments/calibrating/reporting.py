@@ -37,6 +37,11 @@ def describe(fit: Fit) -> Findings:
         "observations": int((fit.rows["role"] == FITTED).sum()),
         "search": fit.search.counts(),
     }
+    if not results["fits"] and (fixed := fit.search.problem.free.fixed_tables()):
+        summary.append(
+            f"The fit took the scenario's [{'], ['.join(fixed)}] as given. Change what differs in "
+            f"your market, or leave out what it did not have, as with --set {fixed[0]}=none."
+        )
     summary += _cautions(fit, results["at_bounds"], results["undetermined"])
     tables = {
         "estimates": _estimates(fit),

@@ -11,7 +11,7 @@ import numpy as np
 from experiments.scenario_files.loading import load_scenario
 from stockout.arrays import Floats
 from stockout.errors import InputError
-from stockout.settings import BaseScenario, SettingsError
+from stockout.settings import BaseScenario, Settings, SettingsError
 
 Bounds = Mapping[str, tuple[float, float]]
 
@@ -96,6 +96,16 @@ class FreeKeys:
                 value = getattr(value, part, None)
             values.append(value)
         return values
+
+    def fixed_tables(self) -> list[str]:
+        """The optional tables that the scenario has, and in which no key is free."""
+        freed = {key.name.split(".")[0] for key in self.keys}
+        return [
+            name
+            for name, field in type(self.base).model_fields.items()
+            if field.default is None and name not in freed
+            if isinstance(getattr(self.base, name), Settings)
+        ]
 
     def added_tables(self, point: Floats) -> list[str]:
         """A sentence for each table that only a free key brings into the scenario."""

@@ -120,6 +120,13 @@ def test_it_says_when_the_model_does_not_fit(rise, words):
     assert not outcome.results["fits"] and words in outcome.summary[0]
 
 
+def test_a_misfit_names_the_tables_that_the_scenario_brought_along():
+    with pytest.warns(stockout.StockoutWarning, match="does not fit sales"):
+        town = stockout.load_scenario("town", {"numerics.step": 0.1})
+        outcome = fitted(shop(), {"scare.share": (0, 1)}, town, starts=1)
+    assert "[shock] as given" in outcome.summary[1] and "shock=none" in outcome.summary[1]
+
+
 @given(st.lists(st.floats(0, 3), min_size=2, max_size=30), st.floats(-1, 0.4), st.floats(0.01, 0.6))
 def test_period_means_are_integrals(values, begin, length):
     edges = np.linspace(0, 1, len(values) + 1)
