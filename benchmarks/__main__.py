@@ -20,6 +20,7 @@ SUBJECTS = (
     "scanner",
     "msvar",
     "montecarlo",
+    "baseline",
 )
 
 if __name__ == "__main__":

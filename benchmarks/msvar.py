@@ -3,14 +3,9 @@
 The data are simulated in the paper's shape: 270 quarters, 3 series, 3 lags, a break, 32 states.
 """
 
-import os
-import subprocess
-import sys
-import tempfile
 import warnings
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -88,65 +83,7 @@ def _likelihood(is_ours: bool, calls: int) -> Callable[[], float]:
     return lambda: [call() for _ in range(calls)][-1]
 
 
-def _python(source: str, code: str) -> tuple[list[str], dict[str, str]]:
-    """The command and environment that run `code` on the package in the folder `source`."""
-    return [sys.executable, "-P", "-c", code], os.environ | {"PYTHONPATH": source}
-
-
-def _sweeps(source: str, draws: int) -> Callable[[], str]:
-    """`compiled`, as the package in `source` has it."""
-    code = f"import sys, benchmarks.msvar as m\nrun = m.compiled({PERIODS}, {draws})\n"
-    command, environment = _python(
-        source, code + "for _ in sys.stdin: print(len(run()), flush=True)"
-    )
-    pipe = subprocess.PIPE
-    worker = subprocess.Popen(command, env=environment, stdin=pipe, stdout=pipe, text=True)
-
-    def run() -> str:
-        print(file=worker.stdin, flush=True)
-        return worker.stdout.readline()
-
-    harness.require(run() == f"{draws}\n", f"the sampler in {source} did not run")
-    return run
-
-
-def _first_run(source: str, *flags: str) -> Callable[[], None]:
-    """`estimate msvar --example` in a fresh process, with an empty kernel cache."""
-    command, environment = _python(source, "from experiments.cli import main; main()")
-
-    def run() -> None:
-        with tempfile.TemporaryDirectory() as folder:
-            words = [*command, "estimate", "msvar", "--example", "--quiet", *flags]
-            subprocess.run(
-                words, cwd=folder, env=environment | {"NUMBA_CACHE_DIR": folder}, check=True
-            )
-
-    return run
-
-
-def beside_baseline(draws: int = 5000, rounds: int = 3, *, cold: bool = True) -> None:
-    """Sweeps and first runs, over those of the source folder named by STOCKOUT_BASELINE."""
-    sources = {"ours": str(Path(__file__).parents[1])}
-    if baseline := os.environ.get("STOCKOUT_BASELINE"):
-        sources["baseline"] = str(Path(baseline).resolve())
-        runs = harness.measure(
-            {k: partial(_sweeps, s, draws) for k, s in sources.items()}, 5 * rounds
-        )
-        harness.show(
-            "sweeps, against the baseline", harness.ratio(runs["baseline"], runs["ours"]), "times"
-        )
-    for flags in ((), ("--no-report",)) if cold else ():
-        runs = harness.measure(
-            {k: partial(_first_run, s, *flags) for k, s in sources.items()}, rounds
-        )
-        harness.show(" ".join(["first run of the example", *flags]), runs["ours"].seconds, "s")
-        if baseline:
-            harness.show(
-                "  over the baseline's", harness.ratio(runs["ours"], runs["baseline"]), "times"
-            )
-
-
-def main(draws: int = 5000, rounds: int = 3, *, cold: bool = True) -> None:
+def main(draws: int = 5000, rounds: int = 3) -> None:
     """Print every figure; the arguments shrink the run."""
     few = draws // 5
     runs = harness.measure(
@@ -172,7 +109,6 @@ def main(draws: int = 5000, rounds: int = 3, *, cold: bool = True) -> None:
         fit = harness.measure({"fit": partial(_whole_fit, periods, draws)}, 1)["fit"]
         harness.show(f"fit and moments, {periods} periods, 4 chains on one core", fit.seconds, "s")
         harness.show("  peak memory", fit.gigabytes, "GB")
-    beside_baseline(draws, rounds, cold=cold)
 
 
 if __name__ == "__main__":

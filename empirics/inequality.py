@@ -52,6 +52,7 @@ def gini(values: ArrayLike, weights: ArrayLike | None = None) -> float:
 
     Examples
     --------
+    >>> from empirics import gini
     >>> gini([0, 0, 0, 8])
     0.75
     """

@@ -21,6 +21,14 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 class _Unoptimised(codegen.JITCodeLibrary):
     """Code that is only ever linked into a caller. Were numba to rename these, it is just slow."""
 
+    attributes: tuple[str, ...] = ()
+
+    def add_ir_module(self, module: Any) -> None:
+        # Not among the flags, for each set of which numba compiles `min` and the like afresh; and
+        # not after parsing, when llvmlite 0.44 would put them on the return value.
+        next(item for item in module.functions if item.blocks).attributes.update(self.attributes)
+        super().add_ir_module(module)
+
     def _optimize_final_module(self) -> None:
         pass
 
@@ -36,12 +44,9 @@ def _declare(function: _Function, *attributes: str, fastmath: Set[str] = frozens
         flags.nrt, flags.error_model = False, "numpy"
         flags.fastmath = FastMathOptions(set(fastmath))
         library = _Unoptimised(target.target_context.codegen(), function.__name__)
+        library.attributes = attributes
         contexts = target.typing_context, target.target_context
-        result = compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
-        # Not among the flags, for each set of which numba compiles `min` and the like afresh.
-        for attribute in attributes:
-            library.get_function(result.fndesc.llvm_func_name).add_function_attribute(attribute)
-        return result
+        return compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
 
     class Typing(AbstractTemplate):
         key = function

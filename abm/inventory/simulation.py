@@ -47,6 +47,7 @@ def simulate(
 
     Examples
     --------
+    >>> from abm.inventory import simulate
     >>> from equilibrium.inventory import Scenario, solve
     >>> len(simulate(solve(Scenario(agents={"quarters": 8})), 1000).series)
     8

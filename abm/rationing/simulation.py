@@ -60,6 +60,7 @@ def simulate(
 
     Examples
     --------
+    >>> from abm.rationing import simulate
     >>> from equilibrium.rationing import Scenario, solve
     >>> run = simulate(solve(Scenario()), 10_000, seed=1)
     >>> round(run.results()["excess_demand_share"], 2)

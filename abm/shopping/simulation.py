@@ -63,6 +63,7 @@ def simulate(
 
     Examples
     --------
+    >>> from abm.shopping import simulate
     >>> from equilibrium.shopping import Scenario, solve
     >>> solution = solve(Scenario(parameters={"lifespan": 12, "working_years": 7}))
     >>> simulate(solution, 1200, years=3).series["year"].tolist()

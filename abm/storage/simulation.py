@@ -76,6 +76,7 @@ def simulate(
 
     Examples
     --------
+    >>> from abm.storage import simulate
     >>> from equilibrium.storage import Scenario, solve
     >>> simulate(solve(Scenario()), 1000, seed=1).results()["stock_gap"] < 0.1
     True

@@ -103,4 +103,7 @@ def read_r(
         raise InputError(f"{name} holds {holds}; choose one with {read_option('member')}")
     names = list(map(str, chosen[0].columns))
     frames = [chosen[0].iloc[:, header.chosen(names, wanted)]] if names else []
+    for frame in frames:  # R's NA is a signalling NaN, at which NumPy warns in any arithmetic
+        for place in np.flatnonzero(frame.dtypes == "float64"):
+            frame.isetitem(place, frame.iloc[:, place].where(frame.iloc[:, place].notna()))
     return numbered(frames, name, names, options)

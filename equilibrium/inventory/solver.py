@@ -30,6 +30,7 @@ def solve(scenario: Scenario, *, frozen_search: bool = False) -> Solution:
 
     Examples
     --------
+    >>> from equilibrium.inventory import Scenario, solve
     >>> solve(Scenario()).results()["converged"]
     True
     """

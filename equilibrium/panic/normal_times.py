@@ -128,6 +128,7 @@ def stationary(parameters: Parameters) -> Stationary:
 
     Examples
     --------
+    >>> from equilibrium.panic import Parameters, stationary
     >>> round(stationary(Parameters()).threshold, 2)
     2.23
     """

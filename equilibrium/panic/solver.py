@@ -40,6 +40,7 @@ def solve(scenario: Scenario) -> Solution:
 
     Examples
     --------
+    >>> from equilibrium.panic import Scenario, solve
     >>> round(solve(Scenario(shock={"search_cost": 50})).welfare.consumer_surplus)
     -132
     """

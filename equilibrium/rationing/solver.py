@@ -32,6 +32,7 @@ def solve(scenario: Scenario) -> Solution:
 
     Examples
     --------
+    >>> from equilibrium.rationing import Scenario, solve
     >>> round(solve(Scenario()).results()["excess_demand_share"], 2)
     0.11
     """

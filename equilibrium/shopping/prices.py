@@ -26,6 +26,7 @@ class PriceDistribution:
 
     Examples
     --------
+    >>> from equilibrium.shopping import PriceDistribution
     >>> PriceDistribution(aggregate_search=0.5, max_price=3).min_price
     2.0
     """

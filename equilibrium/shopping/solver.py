@@ -36,6 +36,7 @@ def solve(scenario: Scenario | None = None, *, aggregate_search: float | None = 
 
     Examples
     --------
+    >>> from equilibrium.shopping import Scenario, solve
     >>> short = Scenario(parameters={"lifespan": 12, "working_years": 7})
     >>> solve(short).results()["converged"]
     True

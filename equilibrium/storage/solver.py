@@ -61,6 +61,7 @@ def solve(
 
     Examples
     --------
+    >>> from equilibrium.storage import Scenario, solve
     >>> round(solve(Scenario()).results()["max_stock"], 2)
     7.8
     """

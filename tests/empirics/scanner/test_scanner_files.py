@@ -254,6 +254,7 @@ def test_large_partitions_are_split_between_blocks(panel, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_the_m5_extract_as_it_is_published(data_folder):
     """The count is that of the same data summed to weeks by a separate, model-written program."""
     pytest.importorskip("rdata")
