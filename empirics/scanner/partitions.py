@@ -22,7 +22,7 @@ from stockout.arrays import Floats, Integers
 from stockout.memory import require_memory
 from stockout.spill import Loader, SpillFile
 
-MOST_ROWS = 2**20  # a larger partition is split between its blocks, into halves of this
+MOST_ROWS = 2**22  # a larger partition is split between its blocks, into halves of this
 _SPLIT_BYTES = 2**28
 DROPS = {
     "flagged": "rows flagged as not OK",
