@@ -3,6 +3,10 @@
 Lines are only ever appended, so a crash can tear the last at most, and damage to one line costs
 no other. The checksum covers the package version and the folder's name too, which holds the run's
 identity and the key of its code, so a line from another run reads as damage.
+
+A line is `CRC-32 BATCH [NUMBER, VALUE, WARNINGS]`. BATCH hashes a name, such as a sweep's point.
+VALUE is each statistic's shape and then all values as little-endian doubles in base 64, or a solved
+point's results, reason and paths. A resumed run raises the WARNINGS again.
 """
 
 import hashlib

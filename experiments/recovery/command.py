@@ -58,7 +58,20 @@ def recover(
     Returns
     -------
     Outcome
-        `tables["recovery"]` has a row for each case, quantity and size.
+        `tables["recovery"]` has a row for each case, quantity and size. Each measure's Monte
+        Carlo error is in `NAME_se`.
+
+        - `truth`: exact, or simulated from at least 50 times the largest sample; its error then
+          enters `bias_se` alone.
+        - `count`: the samples that gave an estimate, over which `mean`, `bias` and `rmse` run.
+        - `coverage`: the share of intervals that hold the truth; a missing interval does not. Its
+          error is Agresti and Coull's.
+        - `width_ratio`: the intervals' root-mean-square width, over 3.92 standard deviations of
+          the estimates.
+        - `verdict`: "no fault found", "too few replications" (under 20), or any of "biased" and
+          "too wide" (Student's tests) and "under-covers" (an exact binomial test).
+        - `cause`, of under-coverage: "bias" (above half a standard deviation), "narrow intervals"
+          (a width ratio below 0.89), both, or else "uneven intervals".
 
     Examples
     --------
