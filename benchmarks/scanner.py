@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import empirics
-from benchmarks.harness import Timing, measure, ratio, require, show
+from benchmarks.harness import measure, ratio, require, show
 from experiments.output.tables import write_panel
 
 ROWS_PER_GOOD = 300  # a little under what the filters leave of 399 weeks
@@ -94,12 +94,11 @@ def _beside_pyfixest(path: Path) -> None:
     show("  share of pyfixest's memory", ours.gigabytes / peer.gigabytes, "")
 
 
-def _from_parquet(path: Path, method: str = "ols") -> Timing:
+def _from_parquet(path: Path, method: str) -> None:
     timing = measure({"ours": partial(_scanner, path, False, method=method)}, rounds=1)["ours"]
     what = f"scanner, {timing.value[0]:,} rows from Parquet, {method}, both covariances"
     show(what, timing.seconds, "s")
     show("  memory", timing.gigabytes, "GB")
-    return timing
 
 
 def write_chain(path: Path, stores: int) -> int:
@@ -120,12 +119,14 @@ def write_chain(path: Path, stores: int) -> int:
 
 def _beyond_memory(path: Path, scale: float) -> None:
     """20 and 200 million rows as read. The larger needs about 10 GB free in TMPDIR."""
-    costs = []
-    for stores in (50, 500):
-        rows = write_chain(path, max(round(stores * scale), 1))
-        costs.append(_from_parquet(path).seconds / rows * 1e9)
-        show(f"  time for each of the {rows:,} rows read", costs[-1], "ns")
-    show("  cost of a row in the larger over that in the smaller", costs[1] / costs[0], "times")
+    files = {path.with_stem(f"chain-{stores}"): stores for stores in (50, 500)}
+    rows = [write_chain(file, max(round(stores * scale), 1)) for file, stores in files.items()]
+    small, large = measure({f.stem: partial(_scanner, f, False) for f in files}, rounds=3).values()
+    for count, timing in zip(rows, (small, large), strict=True):
+        show(f"scanner, {count:,} rows read from Parquet", timing.seconds, "s")
+        show("  memory", timing.gigabytes, "GB")
+    cost = ratio(large, small) * rows[0] / rows[1]
+    show("  cost of a row in the larger over that in the smaller", cost, "times")
 
 
 def main(scale: float = 1.0) -> None:
