@@ -1,5 +1,14 @@
 """The compiled engine. A shopper is its one record in the calendar: its next visit.
 
+What makes it fast:
+
+- Goods move in multiples of 2**-20 units, so their sums are exact in any order. A slab in which the
+  shelf covers every possible order, and nobody can come back, needs no sorting at all.
+- A slab's draws and logarithms are made in one vectorised batch.
+- Exits and abandoned searches involve nobody else, so they are played out when a visit is
+  scheduled, and no event is ever cancelled.
+- Series and welfare come from cumulative sums of per-step changes, never from a scan of shoppers.
+
 Under users' rules, the flag in a tag says that the shopper's last visit got nothing.
 """
 

@@ -45,6 +45,19 @@ class Run(Displayed):
         The rule that its rational shoppers followed.
     seed, replication : int, default 0
         What the random draws were keyed by.
+
+    Notes
+    -----
+    The columns of `events` mean, by `kind`:
+
+    - "served", "refused": a shopper with `stock` at home asked for `order`, and `received` that
+      much at `price` plus `tax`.
+    - "replaced": a shopper left with `stock`, and the entrant holds `received`.
+    - "reset": a firm set its wholesale `price`.
+    - "shipment": a firm was asked for `order`, and shipped `received` at `price`.
+    - "order": a retailer asked for `order` for a store with `stock` on its shelf, and `received`
+      was shipped to it.
+    - "delivery": `received` reached a retailer's store with `stock` on its shelf.
     """
 
     solution: Solution = field(repr=False)

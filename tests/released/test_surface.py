@@ -6,6 +6,7 @@
 import importlib
 import inspect
 import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -53,6 +54,7 @@ def flags_of(words):
 
 
 def result_keys(cli, command):
+    shutil.copy(HERE / "format-1" / "run-folders" / "calibrate" / "tables" / "fit.csv", ".")
     for file, simulation in PANELS.items():
         if file in command:
             cli(*simulation.split(), "--panel", file, "--no-report")
