@@ -4,7 +4,7 @@ import contextlib
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -52,8 +52,8 @@ def _would_gain() -> bool:
 
 
 @contextlib.contextmanager
-def compiling_meanwhile() -> Iterator[None]:
-    """Fill the kernel cache from another process during the block, and then wait for it.
+def compiling_meanwhile(chore: Callable[[], object] = lambda: None) -> Iterator[None]:
+    """Fill the kernel cache from another process during the block; do `chore`, and wait for it.
 
     If that process fails, the engine is compiled on first use as always.
     """
@@ -73,6 +73,7 @@ def compiling_meanwhile() -> Iterator[None]:
         yield
         if process:
             _compile_best_response()  # the other process comes to it last, and finds it done
+            chore()
             process.wait()
     finally:
         if process:

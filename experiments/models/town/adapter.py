@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ class TownAdapter(Adapter[Scenario, Solution]):
         return solve(scenario)
 
     def while_solving(self) -> AbstractContextManager[None]:
-        return compiling_meanwhile()
+        return compiling_meanwhile(lambda: import_module("experiments.output.report"))
 
     def quick_results(self, solution: Solution) -> dict[str, object]:
         return solution.town_results()
