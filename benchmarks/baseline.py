@@ -14,6 +14,7 @@ from benchmarks.harness import measure, ratio, require, show
 _WARM = {
     "MS-VAR sweeps": ("msvar.compiled(270, 5000)", "len(run())"),
     "a million panic shoppers": ("panic.ours(1_000_000)", "run()[0]"),
+    "ten million, on one thread": ("panic.ours(10_000_000)", "run()[0]"),
 }
 _FIRST_RUNS = ("simulate town", "estimate msvar --example")
 
@@ -55,7 +56,7 @@ def main() -> None:
         return
     sources = {"ours": Path(__file__).parents[1], "baseline": Path(other).resolve()}
     workloads = {name: (_warm, parts, 15) for name, parts in _WARM.items()}
-    workloads |= {f"first run of {words}": (_first_run, (words,), 3) for words in _FIRST_RUNS}
+    workloads |= {f"first run of {words}": (_first_run, (words,), 5) for words in _FIRST_RUNS}
     for name, (setup, parts, rounds) in workloads.items():
         setups = {label: partial(setup, source, *parts) for label, source in sources.items()}
         ours, baseline = measure(setups, rounds).values()

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from abm.panic.accounts import Accounts, Valuation
+from abm.panic.ledger import empty_ledger
 from abm.town import fast_engine
 from abm.town.best_response import best_rule, offer_chances
 from abm.town.ledger import OFFER_SIZES
@@ -31,12 +33,15 @@ def _example() -> Solution:
 
 
 def compile_engine() -> None:
-    """Compile all that a run and its results need."""
-    simulate(_example(), 100).results()
+    """Compile all that a run needs."""
+    simulate(_example(), 100)
 
 
-def _compile_best_response() -> None:
+def _compile_results() -> None:
     solution = _example()
+    normal, policy = solution.normal, solution.policy
+    valuation = Valuation(solution.scenario.as_panic(solution.mean_price), normal, solution.edges)
+    Accounts(valuation, empty_ledger(policy.step, len(policy.threshold), normal.target), 1)
     offers = offer_chances(np.zeros((len(solution.grid.price), 2, OFFER_SIZES + 1)))
     best_rule(solution.grid, offers)
 
@@ -72,7 +77,7 @@ def compiling_meanwhile(chore: Callable[[], object] = lambda: None) -> Iterator[
     try:
         yield
         if process:
-            _compile_best_response()  # the other process comes to it last, and finds it done
+            _compile_results()
             chore()
             process.wait()
     finally:

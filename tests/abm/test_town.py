@@ -14,6 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from abm import panic, town
+from abm.panic import accounts
 from abm.town import best_response, fast_engine, precompiling, rules
 from equilibrium import rationing
 from equilibrium.town import units
@@ -371,9 +372,11 @@ def test_bad_input_and_doubtful_towns_are_explained(calm):
 
 def test_the_town_that_is_compiled_ahead_has_the_types_of_a_real_one(busy):
     precompiling.compile_engine()
-    precompiling._compile_best_response()
+    precompiling._compile_results()
+    kernels = fast_engine._run_slabs, best_response._backward, accounts._accumulate
+    ahead = [list(kernel.signatures) for kernel in kernels]
     town.simulate(busy, 200).results()
-    assert len(fast_engine._run_slabs.signatures) == len(best_response._backward.signatures) == 1
+    assert all(ahead) and [kernel.signatures for kernel in kernels] == ahead
 
 
 def test_another_process_compiles_only_into_an_empty_cache(tmp_path, monkeypatch):
