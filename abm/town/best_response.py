@@ -52,7 +52,8 @@ def best_rule(grid: Grid, offers: Floats) -> Policy:
 
 def rule_value(grid: Grid, offers: Floats, policy: Policy) -> float:
     """The mean value of keeping to `policy` under `offers`."""
-    return _backward(grid, offers, np.array(policy.threshold), np.array(policy.targets), False)
+    targets = np.array(policy.targets, order="C")  # another layout would compile the kernel again
+    return _backward(grid, offers, np.array(policy.threshold), targets, False)
 
 
 def gain(grid: Grid, offers: Floats, policy: Policy) -> float:
