@@ -9,11 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from abm.panic.accounts import Accounts, Valuation
+from abm.panic.accounts import Accounts
 from abm.panic.ledger import empty_ledger
 from abm.town import fast_engine
 from abm.town.best_response import best_rule, offer_chances
 from abm.town.ledger import OFFER_SIZES
+from abm.town.run import valuation_of
 from abm.town.simulation import simulate
 from equilibrium.panic import Policy
 from equilibrium.panic.grid import build_grid
@@ -39,9 +40,9 @@ def compile_engine() -> None:
 
 def _compile_results() -> None:
     solution = _example()
-    normal, policy = solution.normal, solution.policy
-    valuation = Valuation(solution.scenario.as_panic(solution.mean_price), normal, solution.edges)
-    Accounts(valuation, empty_ledger(policy.step, len(policy.threshold), normal.target), 1)
+    policy = solution.policy
+    ledger = empty_ledger(policy.step, len(policy.threshold), solution.normal.target)
+    Accounts(valuation_of(solution), ledger, 1)
     offers = offer_chances(np.zeros((len(solution.grid.price), 2, OFFER_SIZES + 1)))
     best_rule(solution.grid, offers)
 

@@ -26,7 +26,7 @@ from stockout.errors import suggest
 
 
 @once_per_solution
-def _valuation(solution: Solution) -> Valuation:
+def valuation_of(solution: Solution) -> Valuation:
     scenario = solution.scenario.as_panic(solution.mean_price)
     return Valuation(scenario, solution.normal, solution.edges)
 
@@ -231,12 +231,12 @@ class Run(Displayed):
     @cached_property
     def _accounts(self) -> Accounts:
         return Accounts(
-            _valuation(self.solution), household_ledger(self._ledger, None), self.agents
+            valuation_of(self.solution), household_ledger(self._ledger, None), self.agents
         )
 
     @cached_property
     def _by_kind(self) -> dict[str, dict[str, float]]:
-        ledger, valuation = self._ledger, _valuation(self.solution)
+        ledger, valuation = self._ledger, valuation_of(self.solution)
         return {
             name: Accounts(valuation, household_ledger(ledger, kind), count).results(
                 ledger.spending[kind]
